@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+PACKAGES := cluster datasets functional search workflows
+
+.PHONY: demo test lint bench
+
+demo: $(READY)
+	$(BIN)/xcforge run quickstart --out runs/quickstart
+
+test: $(READY)
+	$(BIN)/pytest
+
+# mypy does not follow the package-dir mapping, so it checks a tree of links.
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typing/xcforge
+	touch build/typing/xcforge/__init__.py
+	for package in $(PACKAGES); do ln -sfn ../../../$$package build/typing/xcforge/$$package; done
+	MYPYPATH=build/typing $(BIN)/mypy --strict -p xcforge
+
+bench: $(READY)
+	$(BIN)/python benchmarks/search_speed.py
+	$(BIN)/python benchmarks/single_point_speed.py
+
+$(READY): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("xcforge needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@

@@ -1,0 +1,8 @@
+"""Species, reactions, databases, statistics and the store of single points."""
+
+from xcforge.datasets.database import Database, Dataset, Problem, Reaction
+from xcforge.datasets.errors import InputError
+from xcforge.datasets.records import Record
+from xcforge.datasets.species import Species
+
+__all__ = ["Database", "Dataset", "InputError", "Problem", "Reaction", "Record", "Species"]

@@ -1,0 +1,53 @@
+"""What the store holds for one single point, and how that maps onto named arrays."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Status = Literal["converged", "unconverged", "failed"]
+
+
+def _variable(default: object, meaning: str, units: str = "") -> Any:
+    return field(default=default, metadata={"long_name": meaning} | ({"units": units} if units else {}))
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One species at one level of theory. `terms[g, t]` is term `term_names[t]` on grid `grid_names[g]`, in hartree.
+
+    Each field with a meaning becomes a variable of the store, along the dimension `species`.
+    """
+
+    key: str = _variable("", "hash of everything that determines this result")
+    name: str = _variable("", "name under which the species was first computed")
+    formula: str = _variable("", "elements and their counts, without ghost atoms")
+    status: Status = _variable("failed", "converged, unconverged or failed")
+    message: str = _variable("", "cause of a failure, or warnings about a converged result")
+    basis: str = _variable("", "orbital basis")
+    functional: str = _variable("", "functional of the SCF")
+    rung: str = _variable("", "last step of the convergence ladder that was used")
+    provenance: str = _variable("", "JSON: geometry, settings, program versions, host and time")
+    energy: float = _variable(np.nan, "self-consistent total energy", "hartree")
+    fixed: float = _variable(np.nan, "energy that no coefficient multiplies", "hartree")
+    spin_squared: float = _variable(np.nan, "expectation value of S^2", "hbar^2")
+    gradient_norm: float = _variable(np.nan, "norm of the final orbital gradient", "hartree")
+    cycles: int = _variable(0, "SCF iterations", "1")
+    cpu_seconds: float = _variable(np.nan, "processor time", "s")
+    grid_names: tuple[str, ...] = ()
+    term_names: tuple[str, ...] = ()
+    terms: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))
+
+    def checksum(self) -> int:
+        """A hash of the content. It is never zero, so a row of fill values cannot pass for a result."""
+        text = "\0".join([*(getattr(self, name) for name in TEXT_FIELDS), *self.grid_names, *self.term_names])
+        numbers = np.array([getattr(self, name) for name in NUMBER_FIELDS], dtype="<f8")
+        content = text.encode() + numbers.tobytes() + self.terms.astype("<f8").tobytes()
+        return int.from_bytes(hashlib.sha256(content).digest()[:7]) + 1
+
+
+VARIABLES = {name: entry for name, entry in Record.__dataclass_fields__.items() if entry.metadata}
+TEXT_FIELDS = tuple(name for name, entry in VARIABLES.items() if isinstance(entry.default, str))
+NUMBER_FIELDS = tuple(name for name in VARIABLES if name not in TEXT_FIELDS)

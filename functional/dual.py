@@ -1,0 +1,118 @@
+"""Forward-mode differentiation on arrays.
+
+A term family states only its energy density; potentials follow from these numbers, and kernels from nesting them.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import special
+
+# A float, an array or a Dual.
+Value: TypeAlias = Any
+
+
+class Dual:
+    """A value with its partial derivatives, by the index of the variable. Absent ones are zero."""
+
+    __slots__ = ("partials", "value")
+    __array_ufunc__ = None  # makes `array * dual` come here
+
+    def __init__(self, value: Value, partials: dict[int, Value]) -> None:
+        self.value = value
+        self.partials = partials
+
+    def chain(self, value: Value, slope: Value) -> "Dual":
+        """f(self), given f and f' at this value."""
+        return Dual(value, {index: slope * partial for index, partial in self.partials.items()})
+
+    def __add__(self, other: Value) -> "Dual":
+        if not isinstance(other, Dual):
+            return Dual(self.value + other, self.partials)
+        return Dual(self.value + other.value, _summed(self.partials, other.partials))
+
+    def __mul__(self, other: Value) -> "Dual":
+        if not isinstance(other, Dual):
+            return self.chain(self.value * other, other)
+        value = self.value * other.value
+        return Dual(value, _summed(self.chain(value, other.value).partials, other.chain(value, self.value).partials))
+
+    def __pow__(self, exponent: float) -> "Dual":
+        lower = self.value ** (exponent - 1)
+        return self.chain(lower * self.value, exponent * lower)
+
+    def __rtruediv__(self, other: Value) -> "Dual":
+        inverse = 1 / self.value
+        value = other * inverse
+        return self.chain(value, -value * inverse)
+
+    def __truediv__(self, other: Value) -> "Dual":
+        return self * (1 / other)  # type: ignore[no-any-return]
+
+    def __neg__(self) -> "Dual":
+        return self * -1.0
+
+    def __sub__(self, other: Value) -> "Dual":
+        return self + -other  # type: ignore[no-any-return]
+
+    def __rsub__(self, other: Value) -> "Dual":
+        return -self + other  # type: ignore[no-any-return]
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def _summed(first: dict[int, Value], second: dict[int, Value]) -> dict[int, Value]:
+    return first | {index: first[index] + partial if index in first else partial for index, partial in second.items()}
+
+
+def variable(values: Value, index: int, order: int) -> Value:
+    """Independent variable number `index`, ready for derivatives up to `order`."""
+    for _ in range(order):
+        values = Dual(values, {index: 1.0})
+    return values
+
+
+def derivative(result: Value, indices: Sequence[int] = ()) -> Value:
+    """The derivative with respect to the variables in `indices`; with none, the plain value."""
+    for index in indices:
+        result = result.partials.get(index, 0.0) if isinstance(result, Dual) else 0.0
+    while isinstance(result, Dual):
+        result = result.value
+    return result
+
+
+def exp(x: Value) -> Value:
+    if not isinstance(x, Dual):
+        return np.exp(x)
+    value = exp(x.value)
+    return x.chain(value, value)
+
+
+def log1p(x: Value) -> Value:
+    return x.chain(log1p(x.value), 1 / (1 + x.value)) if isinstance(x, Dual) else np.log1p(x)
+
+
+def erf(x: Value) -> Value:
+    if not isinstance(x, Dual):
+        return special.erf(x)
+    return x.chain(erf(x.value), 2 / np.sqrt(np.pi) * exp(-x.value * x.value))
+
+
+def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
+    """The sum of coefficients[n] * x**n."""
+    if isinstance(x, Dual) and len(coefficients) > 1:
+        slopes = [power * coefficient for power, coefficient in enumerate(coefficients)][1:]
+        return x.chain(polynomial(x.value, coefficients), polynomial(x.value, slopes))
+    result: Value = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        result = result * x + coefficient
+    return result
+
+
+def piecewise(x: Value, boundary: float, below: Callable[[Value], Value], above: Callable[[Value], Value]) -> Value:
+    """below(x) or above(x). Each is evaluated only on its own side of the boundary, so neither can overflow."""
+    is_below = 1.0 * (derivative(x) < boundary)
+    is_above = 1 - is_below
+    return below(x * is_below + boundary * is_above) * is_below + above(x * is_above + boundary * is_below) * is_above

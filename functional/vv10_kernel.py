@@ -1,0 +1,53 @@
+"""The double sum of VV10, over each pair of grid points once."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+# Nine rows of this many points stay in the first-level cache.
+_TILE = 384
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def pair_sums(points: NDArray[np.float64], part: int, parts: int) -> NDArray[np.float64]:
+    """One of `parts` shares of the sums F, U and W, without their factor 3/2.
+
+    The rows of `points` are x, y, z, omega0, kappa and the weighted density.
+    """
+    count = points.shape[1]
+    sums = np.zeros((3, count))
+    # One block of fixed width lets the compiler prove that its rows do not overlap, and so vectorise.
+    tile = np.empty(9 * _TILE)
+    for start in range(part * _TILE, count, parts * _TILE):
+        width = min(_TILE, count - start)
+        for row in range(6):
+            tile[row * _TILE : row * _TILE + width] = points[row, start : start + width]
+        tile[6 * _TILE :] = 0.0
+        for i in range(start + width):
+            x, y, z = points[0, i], points[1, i], points[2, i]
+            omega0, kappa, electrons = points[3, i], points[4, i], points[5, i]
+            # Pairs within the tile are met in both orders, so they add to point i alone.
+            mirrored = electrons if i < start else 0.0
+            f = u = w = 0.0
+            for j in range(width):
+                r2 = (tile[j] - x) ** 2 + (tile[_TILE + j] - y) ** 2 + (tile[2 * _TILE + j] - z) ** 2
+                g = r2 * omega0 + kappa
+                g_other = r2 * tile[3 * _TILE + j] + tile[4 * _TILE + j]
+                g_sum = g + g_other
+                kernel = 1.0 / (g * g_other * g_sum)
+                here = kernel * tile[5 * _TILE + j]
+                slope_here = here * kernel * g_other * (g + g_sum)
+                f += here
+                u += slope_here
+                w += slope_here * r2
+                there = kernel * mirrored
+                slope_there = there * kernel * g * (g_other + g_sum)
+                tile[6 * _TILE + j] += there
+                tile[7 * _TILE + j] += slope_there
+                tile[8 * _TILE + j] += slope_there * r2
+            sums[0, i] += f
+            sums[1, i] += u
+            sums[2, i] += w
+        for row in range(3):
+            sums[row, start : start + width] += tile[(6 + row) * _TILE : (6 + row) * _TILE + width]
+    return sums
