@@ -71,6 +71,10 @@ class Database:
         """Reactions per dataset."""
         return dict(Counter(reaction.dataset for reaction in self.reactions))
 
+    def species_names(self) -> list[str]:
+        """Those that the reactions use, whether or not they could be read."""
+        return list(dict.fromkeys(name for reaction in self.reactions for name in reaction.species))
+
     def add(self, species: Species) -> str:
         """Add a species and return its name."""
         self.species[species.name] = species

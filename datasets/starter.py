@@ -1,12 +1,11 @@
 """The starter database, built from ASE's data and from published figures. It needs no download."""
 
-from math import dist
 from typing import Any
 
-import numpy as np
 from ase.data import atomic_numbers, dbh24, g2, s22
 from ase.symbols import string2symbols
 
+from xcforge.datasets.curves import separation
 from xcforge.datasets.database import Database, Dataset, Reaction
 from xcforge.datasets.rare_gas import PARAMETERS, tang_toennies
 from xcforge.datasets.species import Species
@@ -111,8 +110,7 @@ def _add_s22(database: Database) -> None:
         dimers = [_from_ase(f"{curve}_{scale}", entry, f"positions {scale}") for scale in _S22X5_SCALES]
         monomers = _monomers(database, dimers[1], split)
         for dimer, energy in zip(dimers, entry["interaction energies s22x5"], strict=True):
-            positions = np.array(dimer.positions) * ANGSTROM_PER_BOHR
-            distance = dist(positions[:split].mean(axis=0), positions[split:].mean(axis=0))
+            distance = separation(dimer, split)
             parts = ((1, database.add(dimer)), *monomers)
             database.reactions.append(Reaction(dimer.name, "S22x5", parts, energy / EV_PER_HARTREE, curve, distance))
 

@@ -56,17 +56,17 @@ class ElementBasis:
 
 @cache
 def element_basis(name: str, symbol: str) -> ElementBasis:
-    """A basis from PySCF, the Basis Set Exchange or an NWChem file. A -PP name covers light elements too."""
+    """A basis from PySCF, the Basis Set Exchange or an NWChem file. 
+
+    By the usual convention, a -PP name gives light elements the all-electron set of that name, and a core-valence
+    name gives H and He the valence set.
+    """
     number = atomic_numbers[symbol]
     if number < _FIRST_WITH_PP:
         name = re.sub(r"-pp$", "", name, flags=re.IGNORECASE)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            shells = gto.basis.load(name, symbol) if "\n" not in name else []
-    except (RuntimeError, KeyError, ValueError, IndexError, AssertionError, OSError):
-        shells = []
-    if not shells:
+    if number <= 2:
+        name = re.sub(r"cc-pw?cv(?=.z$)", "cc-pV", name, flags=re.IGNORECASE)
+    if not (shells := _shells(name, symbol)):
         known = basis_set_exchange.get_all_basis_names()
         if name.lower() in map(str.lower, known):
             raise InputError(f"the basis '{name}' has no functions for {symbol}")
@@ -75,6 +75,21 @@ def element_basis(name: str, symbol: str) -> ElementBasis:
     if not basis.core_potential and not _holds_core(basis):
         raise InputError(f"the basis '{name}' has no core functions for {symbol}, and no core potential goes with it")
     return basis
+
+
+def _shells(name: str, symbol: str) -> list[Any]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return list(gto.basis.load(name, symbol)) if "\n" not in name else []
+    except (RuntimeError, KeyError, ValueError, IndexError, AssertionError, OSError):
+        if not name.lower().startswith("d-aug-"):
+            return []
+    try:
+        # By its definition, a d-aug set continues the aug set with one even-tempered shell per angular momentum.
+        augmented = basis_set_exchange.get_basis(name[2:], elements=symbol, augment_diffuse=1)
+    except KeyError:
+        return []
+    return list(bse._orbital_basis(augmented)[0][symbol])
 
 
 def _core_potential(name: str, symbol: str) -> list[Any]:

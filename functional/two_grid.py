@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from ase.data import chemical_symbols
 from pyscf import lib
 from pyscf.scf.diis import CDIIS
 
@@ -18,7 +19,9 @@ from xcforge.functional.grids import make_grids
 from xcforge.functional.numint import FastNumInt
 from xcforge.functional.quadrature import Array
 
-COARSE_GRID = (40, 146)
+_COARSE_ANGULAR = 146
+# Radial shells of the coarse grid, by the last element that has them.
+_COARSE_RADIAL = {2: 24, 10: 36, 18: 50, 118: 70}
 # The coarse grid's own error in the gradient is about this large, so it is no use to converge further on it.
 _FIRST_CORRECTION_AT = 1e-3
 _MAX_CORRECTIONS = 8
@@ -58,7 +61,7 @@ class TwoGridSolver:
         self.fine = mf
         self.coarse = mf.copy()
         self.coarse.nlc = False
-        self.coarse.grids = make_grids(mf.mol, COARSE_GRID).build(with_non0tab=True, sort_grids=False)
+        self.coarse.grids = _coarse_grids(mf.mol)
         numint: FastNumInt = mf._numint
         self.coarse._numint = lib.set_class(numint.copy(), (_KeepsBasisValues, type(numint)))
         self.coarse._numint.budget = keep_bytes
@@ -155,6 +158,14 @@ class TwoGridSolver:
         repulsion = veff.ecoul + veff.exc - coarse_energy
         gradient_norm, gap = self._gradient_norm(mo_coeff, mo_occ, full), _gap(mo_coeff, mo_occ, self.core + full)
         return Solution(mo_coeff, mo_occ, float(energy), float(repulsion), gradient_norm, gap), correction
+
+
+def _coarse_grids(mol: Any) -> Any:
+    by_element = {
+        symbol: (next(shells for last, shells in _COARSE_RADIAL.items() if number <= last), _COARSE_ANGULAR)
+        for number, symbol in enumerate(chemical_symbols)
+    }
+    return make_grids(mol, by_element["H"], by_element).build(with_non0tab=True, sort_grids=False)
 
 
 def _gap(mo_coeff: Any, mo_occ: Any, fock: Array) -> float:
