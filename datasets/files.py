@@ -75,6 +75,13 @@ def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
         partial.write_text(text, encoding=encoding, newline="")
 
 
+def write_new_text(path: Path, text: str) -> None:
+    """Write a file that the user has named, unless that would lose something."""
+    if path.exists() and not (path.is_file() and path.read_bytes() == text.encode()):
+        raise InputError(f"{path} exists already; move it, or name another file with --out")
+    write_text(path, text)
+
+
 def content_key(content: object) -> str:
     """A 128-bit hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(content, sort_keys=True, allow_nan=False).encode()).hexdigest()[:32]

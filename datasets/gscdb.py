@@ -24,7 +24,7 @@ def with_prescribed_level(geometry: Geometry) -> Species:
 
 def unsupported_reason(geometry: Geometry) -> str | None:
     if geometry.settings.get("multipole_field", "{}") != "{}":
-        return "it needs single points in an electric field"
+        return "it needs an electric field, which xcforge does not apply"
     return None
 
 

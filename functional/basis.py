@@ -70,7 +70,7 @@ def element_basis(name: str, symbol: str) -> ElementBasis:
         known = basis_set_exchange.get_all_basis_names()
         if name.lower() in map(str.lower, known):
             raise InputError(f"the basis '{name}' has no functions for {symbol}")
-        raise InputError(f"unknown basis '{name}' (for {symbol}).{suggestion(name, known)}")
+        raise InputError(f"unknown basis '{name}'.{suggestion(name, known)}")
     basis = ElementBasis(name, symbol, shells, _core_potential(name, symbol) if number > 2 else [])
     if not basis.core_potential and not _holds_core(basis):
         raise InputError(f"the basis '{name}' has no core functions for {symbol}, and no core potential goes with it")

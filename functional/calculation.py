@@ -17,7 +17,7 @@ from pyscf.dft import libxc
 from xcforge.datasets import Record, Species
 from xcforge.datasets.files import content_key
 from xcforge.functional import quadrature
-from xcforge.functional.dispersion import D2_LAST_ELEMENT, Dispersion
+from xcforge.functional.dispersion import D2_LAST_ELEMENT, Dispersion, check_d2_elements
 from xcforge.functional.fitted import Functional
 from xcforge.functional.grids import make_grids
 from xcforge.functional.mean_field import dispersion_of, kohn_sham
@@ -41,6 +41,13 @@ def single_point_key(species: Species, functional: Functional | Published, level
     return content_key([RESULT_VERSION, species.fingerprint, functional.definition(), level.definition(species), parent])
 
 
+def check_single_point(species: Species, functional: Functional | Published, level: Level) -> None:
+    """Raise InputError if it cannot be computed."""
+    level.check(species)
+    if functional.dispersion and functional.dispersion.model in ("d2", "chg"):
+        check_d2_elements(species.composition)
+
+
 def blank_record(species: Species, functional: Functional | Published, level: Level, parent: str = "") -> Record:
     """The identity and provenance of a single point, with status 'failed' and no numbers."""
     provenance = {
@@ -51,6 +58,7 @@ def blank_record(species: Species, functional: Functional | Published, level: Le
         "multiplicity": species.multiplicity,
         "functional": functional.definition(),
         "level": level.definition(species),
+        "max_cycles": level.max_cycles,
         "parent": parent,
         "versions": {"xcforge": version("xcforge"), "pyscf": version("pyscf"), "libxc": libxc.__version__},
         "host": socket.gethostname(),
@@ -82,6 +90,7 @@ def single_point(
     An SCF that does not converge gives a record with that status, not an exception.
     """
     started = time.process_time()
+    check_single_point(species, functional, level)
     mol = level.molecule(species)
     mol.max_memory = _PYSCF_SHARE * memory_mb
     record = blank_record(species, functional, level, parent)

@@ -1,5 +1,6 @@
 """Dispersion corrections that depend on the geometry alone: D2, D3 and D4."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,19 +68,24 @@ class Dispersion:
             raise InputError(f"{self.model} has no published parameters for '{self.method}'") from None
 
 
-def _d2_constants(numbers: NDArray[Any]) -> NDArray[np.float64]:
+def check_d2_elements(symbols: Iterable[str]) -> None:
+    for symbol in symbols:
+        if atomic_numbers[symbol] > D2_LAST_ELEMENT:
+            raise InputError(f"D2 has no parameters for {symbol}: they end at Xe")
+
+
+def d2_constants(numbers: NDArray[Any]) -> NDArray[np.float64]:
     """C6 and the van der Waals radius of each atom in atomic units: Grimme, J. Comput. Chem. 27, 1787 (2006)."""
     from ase.calculators.vdwcorrection import vdWDB_Grimme06jcc as table
 
-    if numbers.max() > D2_LAST_ELEMENT:
-        raise InputError(f"D2 has no parameters for {chemical_symbols[numbers.max()]}: they end at Xe")
+    check_d2_elements(chemical_symbols[number] for number in numbers)
     constants = np.array([table["Y-Cd" if 39 <= number <= 48 else chemical_symbols[number]] for number in numbers])
     return constants.T * np.array([[1e-3 / KJ_PER_HARTREE * (10 / ANGSTROM_PER_BOHR) ** 6], [1 / ANGSTROM_PER_BOHR]])
 
 
 def _pairwise(numbers: NDArray[Any], positions: NDArray[np.float64], model: str) -> tuple[float, NDArray[np.float64]]:
     """J. Chem. Phys. 140, 18A527 (2014), equations 18 and 19, with s6 = 1."""
-    c6, radii = _d2_constants(numbers)
+    c6, radii = d2_constants(numbers)
     i, j = np.triu_indices(len(numbers), 1)
     vectors = positions[i] - positions[j]
     distance = np.linalg.norm(vectors, axis=1)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from xcforge.datasets import InputError
 from xcforge.datasets.errors import suggestion
 from xcforge.datasets.files import read_text, write_text
+from xcforge.functional.dispersion import Dispersion
 from xcforge.functional.dual import Value, polynomial
 from xcforge.functional.family import Density
 from xcforge.functional.terms import FAMILIES, TERM_NAMES
@@ -74,6 +75,10 @@ class Functional:
     def exact_exchange(self) -> float:
         """The fraction of exact exchange at short range."""
         return self.coefficients.get(self.exact_term, 0.0)
+
+    @property
+    def dispersion(self) -> Dispersion | None:
+        return Dispersion("d2", scale=scale) if (scale := self.coefficients.get("d2")) else None
 
     @property
     def needs_tau(self) -> bool:

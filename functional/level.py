@@ -35,6 +35,8 @@ class Level:
         for name in ("grid", "nlc_grid"):
             object.__setattr__(self, name, parse_grid(getattr(self, name)))
         object.__setattr__(self, "extra_grids", tuple(map(parse_grid, self.extra_grids)))
+        if self.max_cycles < 1 or not self.gradient_tolerance > 0:
+            raise InputError("max_cycles and gradient_tolerance must be above zero")
         if self.element_grids and "SG-1" in (self.grid, *map(parse_grid, self.element_grids.values())):
             raise InputError("grids by element cannot be mixed with SG-1")
 
@@ -72,6 +74,10 @@ class Level:
         """Raise InputError if the species cannot be computed at this level."""
         if faults := species.faults():
             raise InputError(faults[0])
+        self.check_electrons(species)
+
+    def check_electrons(self, species: Species) -> None:
+        """Raise InputError if the basis and its core potentials cannot hold the species' electrons."""
         bases = self.bases(species)
         core = sum(n * bases[s].core_potential[0] for s, n in species.composition.items() if bases[s].core_potential)
         valence, unpaired = species.electrons - core, species.multiplicity - 1

@@ -29,16 +29,13 @@ def kohn_sham(
     if isinstance(functional, Functional):
         mf._numint = FittedNumInt(functional)
         mf.xc = mf._numint.code
-        s6 = functional.coefficients.get("d2")
-        dispersion = Dispersion("d2", scale=s6) if s6 else None
     else:
         mf._numint = FastNumInt()
         mf.xc = functional.xc
         mf.nlc = "" if functional.nonlocal_part else False
-        dispersion = functional.dispersion
     mf.grids, mf.nlcgrids = make_grids(mol, parse_grid(grid)), make_grids(mol, parse_grid(nlc_grid))
-    if dispersion:
-        _put_first(mf, _WithDispersion).dispersion_model = dispersion
+    if functional.dispersion:
+        _put_first(mf, _WithDispersion).dispersion_model = functional.dispersion
     return mf
 
 

@@ -1,0 +1,3 @@
+from xcforge.workflows.cli import main
+
+main()

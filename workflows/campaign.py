@@ -1,0 +1,96 @@
+"""Single points through the store and the cluster: reuse what is there, and write the rest as it arrives."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+from xcforge.cluster import Runner
+from xcforge.cluster.sandbox import task_memory_mb
+from xcforge.datasets import Record
+from xcforge.datasets.store import Store
+from xcforge.functional import Functional, single_point
+from xcforge.functional.calculation import blank_record, single_point_key
+from xcforge.functional.cost import core_seconds
+from xcforge.workflows.plan import Job
+from xcforge.workflows.progress import Progress
+
+STORE_NAME = "store.zarr"
+
+
+def needs_computing(record: Record | None, job: Job, keep_failed: bool) -> bool:
+    """A crash may not recur. An SCF that did not converge would do the same again, unless it may now run longer."""
+    if record is None:
+        return True
+    if record.status == "converged" or keep_failed:
+        return False
+    return record.status == "failed" or job.level.max_cycles > json.loads(record.provenance)["max_cycles"]
+
+
+def _compute(job: Job, functional: Functional, orbital_folder: Path, parent: str) -> Record:
+    return single_point(
+        job.species, functional, job.level, memory_mb=task_memory_mb(), orbital_folder=orbital_folder, parent=parent
+    )
+
+
+@dataclass
+class Campaign:
+    """`computed` and `reused` count converged single points; `failed` has the others, and `flagged` the converged
+    ones that carry a warning, each as (stage, species, message)."""
+
+    store: Store
+    runner: Runner
+    progress: Progress
+    keep_failed: bool = False
+    computed: int = 0
+    reused: int = 0
+    failed: list[tuple[str, str, str]] = field(default_factory=list)
+    flagged: list[tuple[str, str, str]] = field(default_factory=list)
+    # Each job's last converged record, whose orbitals start its next SCF.
+    _latest: dict[Job, Record] = field(default_factory=dict)
+
+    def single_points(self, title: str, jobs: Sequence[Job], functional: Functional) -> Mapping[Job, Record]:
+        parents = {job: self._latest[job].key if job in self._latest else "" for job in jobs}
+        keys = {job: single_point_key(job.species, functional, job.level, parents[job]) for job in jobs}
+        costs = {
+            job: core_seconds(job.species, functional, job.level)
+            for job in jobs
+            if needs_computing(self.store.get(keys[job]), job, self.keep_failed)
+        }
+        stage = self.progress.stage(title, len(jobs))
+
+        def account(job: Job) -> None:
+            record, name = self.store[keys[job]], job.species.name
+            if record.status != "converged":
+                stage.failed += 1
+                self.progress.failures[name] = message = f"{record.status}: {record.message}"
+                self.failed.append((title, name, message))
+                self.progress.say(f"{name}: {message}")
+                return
+            stage.done += 1
+            self.computed += job in costs
+            self.reused += job not in costs
+            self._latest[job] = record
+            if record.message:
+                self.flagged.append((title, name, record.message))
+
+        for job in jobs:
+            if job not in costs:
+                account(job)
+        # The costliest first, so that none of them is left running alone at the end.
+        waiting = {f"single_point-{job.species.name} {keys[job][:12]}": job for job in sorted(costs, key=lambda j: -costs[j])}
+        folder = self.store.path.parent / "orbitals"
+        tasks = [(name, partial(_compute, job, functional, folder, parents[job])) for name, job in waiting.items()]
+        total = sum(costs.values())
+        for batch in self.runner.batches(tasks):
+            arrived = [(waiting[outcome.name], outcome) for outcome in batch]
+            self.store.write(
+                outcome.result or replace(blank_record(job.species, functional, job.level, parents[job]), message=outcome.error)
+                for job, outcome in arrived
+            )
+            for job, _ in arrived:
+                account(job)
+                stage.fraction += costs[job] / total
+        stage.fraction = 1.0
+        return {job: self.store[key] for job, key in keys.items()}

@@ -1,0 +1,116 @@
+"""The search stage of a study: from reaction energies to ranked candidates and the selected one."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from xcforge.cluster import Runner
+from xcforge.functional import TERM_NAMES, Functional
+from xcforge.search import Matrix, Settings, SizeResult, select_size
+from xcforge.search.matrix import Array
+from xcforge.workflows.energies import Energies, coefficient_vector
+from xcforge.workflows.errors import StudyError
+from xcforge.workflows.forms import Forms, descriptor
+from xcforge.workflows.matrix_search import Searched, SearchWatcher, run_method
+from xcforge.workflows.plan import Plan
+from xcforge.workflows.progress import Progress
+from xcforge.workflows.screens import make_filters
+
+# Per number of parameters, in the output files. The search itself keeps the study's `top`.
+MAX_LISTED = 1000
+# Far below any effect on an energy, and coarse enough that rounding errors rarely change a functional's key.
+_DECIMALS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """`coefficients` has every term, free or not."""
+
+    forms: Forms
+    free_terms: tuple[str, ...]
+    descriptor: str
+    coefficients: Array
+    wrmsd: float
+
+
+@dataclass
+class Candidates:
+    """`by_size` lists the best first. `searches` describes each search that was run."""
+
+    by_size: dict[int, list[Candidate]]
+    selected: Candidate
+    searches: list[dict[str, Any]]
+    freezing: list[dict[str, Any]]
+
+
+def design_matrix(forms: Forms, energies: Energies) -> Matrix:
+    """In kcal/mol. A solution is the change of the coefficients from those of the functional that gave the densities."""
+    training = np.array([point.dataset.role == "train" for point in energies.points], dtype=bool)
+    if not training.any():
+        raise StudyError("failed single points have left no training data")
+    errors = energies.errors(coefficient_vector(energies.functional))
+    return Matrix(energies.terms[0] @ forms.directions.T, -errors, energies.weights * training, energies.weights, forms.terms)
+
+
+def with_coefficients(functional: Functional, name: str, coefficients: Array) -> Functional:
+    rounded = zip(TERM_NAMES, np.round(coefficients, _DECIMALS).tolist(), strict=True)
+    return replace(functional, name=name, coefficients={term: value for term, value in rounded if value})
+
+
+def find_candidates(
+    plan: Plan, all_forms: list[Forms], energies: Energies, runner: Runner, progress: Progress, folder: Path
+) -> Candidates:
+    study = plan.study
+    by_size: dict[int, list[Candidate]] = {}
+    searches, freezing = [], []
+    for forms in all_forms:
+        title = f"Search, uniform gas {'on' if forms.uniform_gas else 'off'}"
+        watcher = SearchWatcher(progress, title, runner.config.max_workers)
+        cut_first = study.filters.order == "cut-first"
+        settings = Settings(study.search.top, make_filters(plan, forms, energies), cut_first, runner, folder / "search", watcher)
+        budget = study.search.model_dump(include={"seconds", "seed", "rounds"})
+        searched = run_method(design_matrix(forms, energies), forms.jobs, settings, study.search.method, **budget)
+        searches += _described(forms, searched)
+        freezing += searched.freezing
+        for result in searched.results:
+            if len(result.wrmsd):
+                by_size.setdefault(result.size, []).extend(_candidates(plan, forms, result, energies.functional))
+    if not by_size:
+        removed = sum((Counter(search["removed"]) for search in searches), Counter[str]())
+        causes = [f"'{name}' removed {count:,}" for name, count in removed.items()]
+        causes.append(f"{sum(search['rank_deficient'] for search in searches):,} were rank-deficient")
+        raise StudyError(f"no fit is left to select: {', '.join(causes)}. The single points are kept.")
+    limit = min(study.search.top, MAX_LISTED)
+    by_size = {size: sorted(by_size[size], key=lambda candidate: candidate.wrmsd)[:limit] for size in sorted(by_size)}
+    size = select_size({size: ranked[0].wrmsd for size, ranked in by_size.items()}, study.selection.min_gain)
+    return Candidates(by_size, by_size[size][0], searches, freezing)
+
+
+def _candidates(plan: Plan, forms: Forms, result: SizeResult, guess: Functional) -> list[Candidate]:
+    subsets = result.subsets[:MAX_LISTED]
+    coefficients = coefficient_vector(guess) + forms.changes(subsets, result.coefficients[:MAX_LISTED])
+    free = [tuple(forms.terms[column] for column in subset) for subset in subsets]
+    return [
+        Candidate(forms, terms, descriptor(plan.study, terms, forms.uniform_gas), values, float(wrmsd))
+        for terms, values, wrmsd in zip(free, coefficients, result.wrmsd, strict=False)
+    ]
+
+
+def _described(forms: Forms, searched: Searched) -> list[dict[str, Any]]:
+    return [
+        {
+            "uniform_gas": forms.uniform_gas,
+            "size": result.size,
+            "searched": result.searched,
+            "rank_deficient": result.deficient,
+            "exhaustive": result.exhaustive,
+            "rounds": searched.rounds,
+            "ranked": result.ranked,
+            "removed": result.removed,
+            "kept": len(result.wrmsd),
+        }
+        for result in searched.results
+    ]

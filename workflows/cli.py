@@ -1,0 +1,236 @@
+"""The command line. Imports are made inside the commands, so that each starts quickly."""
+
+import json
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from xcforge import workflows
+
+app = typer.Typer(
+    help="Design density functionals by combinatorial search.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+data = typer.Typer(help="Check and fetch databases.", no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(data, name="data")
+
+Study = Annotated[str, typer.Argument(help="A study file, or the name of a shipped study.")]
+Folder = Annotated[Path, typer.Argument(help="The output folder of a study.")]
+Out = Annotated[Path | None, typer.Option(help="The output folder. Default: runs/NAME.")]
+Workers = Annotated[int | None, typer.Option(help="Cores to use on this machine. Default: all.")]
+Cluster = Annotated[Path | None, typer.Option(help="A cluster file; see `xcforge init cluster`.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else, on standard output.")]
+KeepFailed = Annotated[bool, typer.Option("--keep-failed", help="Do not try failed single points again.")]
+
+
+def _show(result: dict[str, Any], as_json: bool, view: str, *, failed: bool = False) -> None:
+    if as_json:
+        print(json.dumps(result, check_circular=False))
+    else:
+        from xcforge.workflows import terminal
+
+        getattr(terminal, f"show_{view}")(result)
+    if failed:
+        raise typer.Exit(1)
+
+
+@app.command()
+def run(
+    study: Study,
+    out: Out = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the job script, the work and its cost.")] = False,
+    keep_failed: KeepFailed = False,
+    as_json: Json = False,
+) -> None:
+    """Run a whole study, resuming what is in its output folder."""
+    options: dict[str, Any] = {"workers": workers, "cluster": cluster, "keep_failed": keep_failed}
+    if dry_run:
+        _show(workflows.preview_study(study, out, **options), as_json, "preview")
+    else:
+        result = workflows.run_study(study, out, quiet=False, **options)
+        _show(result, as_json, "run", failed=result["failed"] > 0)
+
+
+@app.command()
+def init(
+    name: Annotated[str, typer.Argument(help="A shipped study, or 'cluster'.")] = "quickstart",
+    out: Annotated[Path | None, typer.Option(help="The file to write. Default: NAME.toml.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a commented study or cluster file to edit."""
+    _show({"file": str(workflows.write_template(name, out))}, as_json, "written")
+
+
+@app.command()
+def submit(
+    study: Study,
+    cluster: Annotated[Path, typer.Option(help="A cluster file for SLURM.")],
+    out: Out = None,
+    keep_failed: KeepFailed = False,
+    as_json: Json = False,
+) -> None:
+    """Run a study as a SLURM job that outlives this shell."""
+    _show(workflows.submit_study(study, cluster, out, keep_failed=keep_failed), as_json, "submitted")
+
+
+@app.command()
+def status(folder: Folder, as_json: Json = False) -> None:
+    """Show how far a study is, what has failed, and where its dashboard is."""
+    _show(workflows.study_status(folder), as_json, "status")
+
+
+@app.command()
+def cancel(folder: Folder, as_json: Json = False) -> None:
+    """Cancel all SLURM jobs of a study. Its results are kept."""
+    _show(workflows.cancel_study(folder), as_json, "cancelled")
+
+
+@app.command()
+def energy(
+    geometry: Annotated[Path, typer.Argument(help="An XYZ file in angstrom, or any format that ASE reads.")],
+    xc: Annotated[str, typer.Option(help="A functional file, or a name such as wB97M-V or B3LYP-D3(BJ).")],
+    basis: Annotated[str, typer.Option(help="A name or an NWChem file. Core potentials come with it.")],
+    grid: Annotated[str, typer.Option(help="Radial and angular points, or SG-1.")] = "99,590",
+    nlc_grid: Annotated[str, typer.Option(help="The grid of VV10.")] = "SG-1",
+    exact_integrals: Annotated[bool, typer.Option("--exact-integrals", help="No density fitting.")] = False,
+    unrestricted: Annotated[bool, typer.Option("--unrestricted", help="Unrestricted even for a singlet.")] = False,
+    stability: Annotated[bool, typer.Option("--stability", help="Follow instabilities to a minimum.")] = False,
+    max_cycles: Annotated[int, typer.Option(help="Iterations on each rung of the convergence ladder.")] = 60,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    as_json: Json = False,
+) -> None:
+    """Compute one single point."""
+    result = workflows.compute_energy(
+        geometry,
+        xc,
+        basis,
+        grid=grid,
+        nlc_grid=nlc_grid,
+        exact_integrals=exact_integrals,
+        unrestricted=unrestricted,
+        stability=stability,
+        max_cycles=max_cycles,
+        workers=workers,
+        cluster=cluster,
+        quiet=False,
+    )
+    _show(result, as_json, "energy", failed=not result["converged"])
+
+
+@app.command()
+def search(
+    matrix: Annotated[Path, typer.Argument(help="An .npz file with A, b, w_train, w_total and terms.")],
+    sizes: Annotated[str, typer.Option(help="Numbers of terms, such as 7 or 5-7. Forced terms count.")],
+    top: Annotated[int, typer.Option(help="Fits to keep of each size.")] = 10,
+    force: Annotated[str, typer.Option(help="Terms that every fit has, separated by commas.")] = "",
+    ban: Annotated[str, typer.Option(help="Terms that no fit has, separated by commas.")] = "",
+    max_coefficient: Annotated[float | None, typer.Option(help="Drop fits with a larger coefficient.")] = None,
+    cut_first: Annotated[bool, typer.Option("--cut-first", help="Filter only after cutting to the top.")] = False,
+    method: Annotated[str, typer.Option(help="exhaustive, freezing or heuristic.")] = "exhaustive",
+    seconds: Annotated[float, typer.Option(help="The heuristic's time budget.")] = 60,
+    seed: Annotated[int, typer.Option(help="The heuristic's seed.")] = 0,
+    rounds: Annotated[int | None, typer.Option(help="The heuristic's rounds, in place of a time budget.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A folder that keeps finished blocks for good.")] = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    as_json: Json = False,
+) -> None:
+    """Fit every subset of a matrix's columns and list the best. An interrupted search resumes."""
+    result = workflows.search_matrix(
+        matrix,
+        sizes,
+        top,
+        forced=force.replace(",", " ").split(),
+        banned=ban.replace(",", " ").split(),
+        max_coefficient=max_coefficient,
+        cut_first=cut_first,
+        method=method,  # type: ignore[arg-type]
+        seconds=seconds,
+        seed=seed,
+        rounds=rounds,
+        out=out,
+        workers=workers,
+        cluster=cluster,
+        quiet=False,
+    )
+    _show(result, as_json, "search")
+
+
+@app.command()
+def export(
+    functional: Annotated[Path, typer.Argument(help="A functional file.")],
+    to: Annotated[str, typer.Option(help="pyscf, libxc, psi4 or latex.")] = "pyscf",
+    out: Annotated[Path | None, typer.Option(help="The file to write. Default: standard output.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a fitted functional for another program."""
+    from xcforge.datasets.files import write_new_text
+    from xcforge.functional import Functional, export_functional
+
+    text = export_functional(Functional.load(functional), to)
+    if out:
+        write_new_text(out, text)
+    if out or as_json:
+        _show({"file": out and str(out), "text": text}, as_json, "written")
+    else:
+        print(text, end="")
+
+
+@app.command()
+def report(folder: Folder, as_json: Json = False) -> None:
+    """Write the HTML report of a finished study again."""
+    _show({"file": str(workflows.write_report(folder))}, as_json, "written")
+
+
+@data.command()
+def check(
+    path: Annotated[str, typer.Argument(help="A database folder, its table, or a fetched database's name.")],
+    unit: Annotated[str | None, typer.Option(help="The unit of the references, if the table states none.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Read a database and list all its problems. Exits with 1 if there are any."""
+    result = workflows.check_database(path, unit)
+    _show(result, as_json, "check", failed=bool(result["problems"]))
+
+
+@data.command()
+def fetch(
+    name: Annotated[str, typer.Argument(help="MGCDB84, Minnesota, GMTKN55 or GSCDB.")],
+    source: Annotated[str | None, typer.Option("--from", help="A mirror's address, or a downloaded archive.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Download a published database into the cache, and say whom to cite."""
+    from xcforge.datasets import fetch_database
+    from xcforge.datasets.catalogue import CATALOGUE, catalogue_name
+
+    folder = fetch_database(name, source)
+    known = catalogue_name(name) or name
+    _show({"name": known, "folder": str(folder), "citation": CATALOGUE[known].citation}, as_json, "fetched")
+
+
+def main() -> None:
+    # So that a driver that is told to end still cancels its jobs. Under nohup, a hang-up stays ignored.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
+    try:
+        app(prog_name="xcforge")
+    except (ValueError, RuntimeError, OSError) as error:
+        from xcforge.cluster import ClusterError
+        from xcforge.datasets import InputError
+        from xcforge.search import SearchError
+        from xcforge.workflows.errors import StudyError
+
+        if not isinstance(error, InputError | SearchError | ClusterError | StudyError | OSError):
+            raise
+        print(f"xcforge: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, ValueError) else 1)
