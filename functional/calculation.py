@@ -228,6 +228,6 @@ def _state_warnings(species: Species, solution: Solution, spin_squared: float) -
     pure = (species.multiplicity**2 - 1) / 4
     if spin_squared - pure > max(0.1 * pure, 0.05):
         warnings.append(f"spin contamination: <S^2> is {spin_squared:.3f} where {pure:g} is pure")
-    if solution.gap < -1e-3:
+    if solution.gap < -0.01:
         warnings.append(f"an empty orbital lies {-solution.gap:.3f} hartree below an occupied one")
     return warnings

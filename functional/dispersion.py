@@ -58,6 +58,8 @@ class Dispersion:
             if self.model == "d4":
                 from dftd4.interface import DampingParam
 
+                if self.method == "coach":  # the three-body term alone, with the values that PySCF uses
+                    return DampingParam(s6=0.0, s8=0.0, s9=1.0, a1=0.215, a2=5.8, alp=16.0)
                 return DampingParam(method=self.method, atm=self.three_body)
             from dftd3 import interface
 

@@ -78,7 +78,7 @@ def libxc_parameters(functional: Functional) -> dict[str, Any]:
     else:
         raise InputError(f"libxc cannot hold {functional.name}: {'; '.join(reasons)}. The pyscf export holds any functional.")
     is_gga, fraction = form.terms is _GGA_TERMS, functional.exact_exchange
-    parameters = {f"_c{term[:-3]}{term[-1 if is_gga else -2:]}": functional.coefficients.get(term, 0.0) for term in form.terms}
+    parameters = {f"_c{term[:-3].removeprefix('c')}{term[-1 if is_gga else -2:]}": functional.coefficients.get(term, 0.0) for term in form.terms}
     if functional.omega:
         parameters |= {"_alpha": 1.0, "_beta": fraction - 1, "_omega": functional.omega}
     elif is_gga:

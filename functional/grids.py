@@ -61,4 +61,7 @@ def _sg1_radial(shells: int, charge: int, *args: Any, **kwargs: Any) -> tuple[Ar
 
 
 def _sg1_prune(charge: int, radii: Array, angular: int) -> Any:
-    return np.full(len(radii), angular) if charge > _ARGON else gen_grid.sg1_prune(charge, radii, angular)
+    if charge > _ARGON:
+        return np.full(len(radii), angular)
+    # One shell of H and He lies exactly on a boundary, and belongs to the region outside it.
+    return gen_grid.sg1_prune(charge, radii * (1 + 1e-12), angular)

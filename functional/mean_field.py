@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
+import pyscf.grad  # noqa: F401  (gives RKS and UKS their Gradients)
 from pyscf import dft, gto, lib
 
 from xcforge.functional.dispersion import Dispersion

@@ -1,5 +1,6 @@
 """Functionals by name: all that PySCF knows, with a dispersion suffix such as -d3bj or -d4."""
 
+import ctypes
 import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -12,6 +13,8 @@ from xcforge.datasets import InputError
 from xcforge.functional.dispersion import Dispersion
 from xcforge.functional.fitted import Functional
 
+# Constants of libxc.
+_KINETIC, _HAS_ENERGY = 3, 1
 # PySCF refuses these names, or would run them without the dispersion that is part of them.
 _WITH_OWN_DISPERSION = {
     "b97d": ("GGA_XC_B97_D", Dispersion("d2", scale=1.25)),
@@ -68,7 +71,7 @@ def _published(name: str) -> Published:
     if code.endswith("-d3"):
         raise InputError("name the damping too: -D3(BJ) or -D3(0)")
     xc, nlc, _ = parse_dft(code)
-    libxc.parse_xc(xc)
+    _check_kinds(xc)
     if libxc.needs_laplacian(xc):
         raise InputError("it needs the Laplacian of the density, which PySCF's SCF does not provide")
     method, model, three_body = parse_disp(code)
@@ -76,3 +79,14 @@ def _published(name: str) -> Published:
     if dispersion:
         dispersion.parameters()
     return Published(name, xc, nlc is not False, dispersion)
+
+
+def _check_kinds(xc: str) -> None:
+    """libxc also has kinetic functionals, and potentials without an energy, on which it would end the process."""
+    holder = libxc.XCFunctionalCache(xc)  # owns the memory of its parts
+    for part in holder.xc_objs:
+        info = ctypes.c_void_p(libxc._itrf.xc_func_get_info(part))
+        if libxc._itrf.xc_func_info_get_kind(info) == _KINETIC:
+            raise InputError("it is a kinetic energy functional")
+        if not libxc._itrf.xc_func_info_get_flags(info) & _HAS_ENERGY:
+            raise InputError("it is a model potential with no energy")
