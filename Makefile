@@ -3,13 +3,16 @@ BIN := .venv/bin
 READY := .venv/.ready
 PACKAGES := cluster datasets functional search workflows
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-slurm lint bench
 
 demo: $(READY)
 	$(BIN)/xcforge run quickstart --out runs/quickstart
 
 test: $(READY)
 	$(BIN)/pytest
+
+test-slurm: $(READY)
+	$(BIN)/pytest -m slurm
 
 # mypy does not follow the package-dir mapping, so it checks a tree of links.
 lint: $(READY)
@@ -23,6 +26,7 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/python benchmarks/search_speed.py
 	$(BIN)/python benchmarks/single_point_speed.py
+	$(BIN)/python benchmarks/many_tasks.py
 
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("xcforge needs Python 3.11 or later: make PYTHON=python3.11")'

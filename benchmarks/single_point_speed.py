@@ -49,7 +49,9 @@ def timed(species: Species, basis: str, way: str) -> tuple[float, float]:
 
 def compare(runner: Runner) -> None:
     database = load_database("starter")
-    reactions = [(basis, r) for basis, names in REACTIONS.items() for r in database.reactions if r.name in names.split()]
+    reactions = [
+        (basis, r) for basis, names in REACTIONS.items() for r in database.reactions if r.name in names.split()
+    ]
     needed = {(basis, name) for basis, reaction in reactions for name in reaction.species}
     order = sorted(needed, key=lambda job: -Level(job[0]).basis_size(database.species[job[1]]))
     tasks = [(f"{way}-{b}-{name}", partial(timed, database.species[name], b, way)) for b, name in order for way in WAYS]
@@ -72,7 +74,9 @@ def benzene_dimer() -> str:
     guess = Functional.lsda(0.15, 0.3, (6, 0.01))
     record = single_point(dimer, guess, Level("def2-TZVPPD"), memory_mb=task_memory_mb())
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    return f"{record.status} in {record.cycles} cycles and {record.cpu_seconds:.0f} s; peak memory {peak:.2f} GB of 4 GB"
+    return (
+        f"{record.status} in {record.cycles} cycles and {record.cpu_seconds:.0f} s; peak memory {peak:.2f} GB of 4 GB"
+    )
 
 
 if __name__ == "__main__":

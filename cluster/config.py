@@ -25,7 +25,11 @@ def parse_memory(text: str) -> int:
 def parse_duration(text: str) -> int:
     """Seconds, from [days-]hours:minutes:seconds."""
     match = re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,5}):([0-5]\d):([0-5]\d)", text)
-    seconds = sum(int(part or 0) * unit for part, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True)) if match else 0
+    seconds = (
+        sum(int(part or 0) * unit for part, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True))
+        if match
+        else 0
+    )
     if not seconds:
         raise ValueError(f"'{text}' is not a time like '12:00:00' or '2-00:00:00'")
     return seconds
@@ -106,7 +110,9 @@ class ClusterConfig(_Section):
     def local(cls, workers: int | None = None) -> Self:
         """This machine: one core for each worker, and an even share of four fifths of the memory."""
         workers = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
-        return cls(scheduler="local", max_jobs=workers, memory=f"{max(int(0.8 * _memory_here() / workers / 1e6), 1000)} MB")
+        return cls(
+            scheduler="local", max_jobs=workers, memory=f"{max(int(0.8 * _memory_here() / workers / 1e6), 1000)} MB"
+        )
 
     @property
     def worker_cores(self) -> int:

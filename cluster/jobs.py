@@ -66,7 +66,9 @@ def _job_options(config: ClusterConfig, folder: Path) -> dict[str, Any]:
 
 
 def _new_job(config: ClusterConfig, folder: Path, address: str, name: str) -> Any:
-    return getattr(dask_jobqueue, _CLUSTERS[config.scheduler]).job_cls(address, name=name, **_job_options(config, folder))
+    return getattr(dask_jobqueue, _CLUSTERS[config.scheduler]).job_cls(
+        address, name=name, **_job_options(config, folder)
+    )
 
 
 def job_script(config: ClusterConfig, folder: Path) -> str:

@@ -107,7 +107,9 @@ class Runner:
         self._submitted += 1
         key = f"{group}-{int(self._allowance.owner, 16)}", label, self._submitted
         # As bytes, so that neither the scheduler nor the worker imports what the task needs.
-        future = client.submit(run_in_child, cloudpickle.dumps(work), self._allowance, key=key, priority=-self._submitted)
+        future = client.submit(
+            run_in_child, cloudpickle.dumps(work), self._allowance, key=key, priority=-self._submitted
+        )
         client.loop.add_callback(self._collect, future)
         return future
 
@@ -143,7 +145,10 @@ class Runner:
             while not stop.wait(0.5):
                 if connection.jobs:
                     scheduler = connection.jobs.cluster.scheduler
-                    busy = {str(worker.name): bool(worker.processing) for worker in connection.client.sync(_workers, scheduler)}
+                    busy = {
+                        str(worker.name): bool(worker.processing)
+                        for worker in connection.client.sync(_workers, scheduler)
+                    }
                     self.workers = len(busy)
                     connection.jobs.tend(self._outstanding, busy)
                     continue
@@ -153,7 +158,9 @@ class Runner:
                 elif time.monotonic() - last_worker > parse_duration(self.config.connect_timeout):
                     raise ClusterError("the scheduler has had no workers for the length of connect_timeout")
         except Exception as error:
-            self._arrivals.put((None, error if isinstance(error, ClusterError) else ClusterError(f"lost the cluster: {error}")))
+            self._arrivals.put(
+                (None, error if isinstance(error, ClusterError) else ClusterError(f"lost the cluster: {error}"))
+            )
 
 
 async def _workers(scheduler: Any) -> list[Any]:
@@ -168,6 +175,8 @@ def _outcome(name: str, reply: bytes | BaseException) -> Outcome:
     if isinstance(reply, bytes):
         return Outcome(name, *pickle.loads(reply))
     if isinstance(reply, KilledWorker):
-        cause = f"its worker was lost up to {MAX_LOST_WORKERS} times; it may need more walltime or memory than a job has"
+        cause = (
+            f"its worker was lost up to {MAX_LOST_WORKERS} times; it may need more walltime or memory than a job has"
+        )
         return Outcome(name, None, cause)
     raise ClusterError(f"a worker could not run {name}: {type(reply).__name__}: {reply}")

@@ -47,7 +47,13 @@ def call(command: Sequence[str], script: str = "") -> str:
 
 def queued(*names: str) -> list[QueuedJob]:
     """This user's jobs with one of these names."""
-    command = ["squeue", "--noheader", f"--user={getpass.getuser()}", f"--name={','.join(names)}", "--format=%i|%j|%T|%r"]
+    command = [
+        "squeue",
+        "--noheader",
+        f"--user={getpass.getuser()}",
+        f"--name={','.join(names)}",
+        "--format=%i|%j|%T|%r",
+    ]
     return [QueuedJob(*line.split("|", 3)) for line in call(command).splitlines()]
 
 

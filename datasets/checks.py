@@ -17,9 +17,13 @@ def reaction_problems(database: Database) -> list[Problem]:
         Problem(f"{count} reactions are named {name}", reaction=name) for name, count in names.items() if count > 1
     ]
     for reaction in database.reactions:
-        if all(name in database.species for name in reaction.species) and (excess := _imbalance(reaction, database.species)):
+        if all(name in database.species for name in reaction.species) and (
+            excess := _imbalance(reaction, database.species)
+        ):
             listed = ", ".join(f"{symbol} {amount:+g}" for symbol, amount in excess.items())
-            problems.append(Problem(f"the elements of {reaction.name} do not balance: {listed}", reaction=reaction.name))
+            problems.append(
+                Problem(f"the elements of {reaction.name} do not balance: {listed}", reaction=reaction.name)
+            )
     return problems
 
 

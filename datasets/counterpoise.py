@@ -29,7 +29,16 @@ def with_counterpoise(parts: Sequence[tuple[float, Species]]) -> Parts:
         misfits = [_misfit(whole, start, monomer) for monomer in monomers]
         if min(misfits) > _RELAXED:
             raise InputError(f"counterpoise: no monomer matches the atoms of {whole.name} from number {start + 1} on")
-        if len({(m.charge, m.multiplicity) for m, misfit in zip(monomers, misfits, strict=True) if misfit <= min(misfits) + _SAME}) > 1:
+        if (
+            len(
+                {
+                    (m.charge, m.multiplicity)
+                    for m, misfit in zip(monomers, misfits, strict=True)
+                    if misfit <= min(misfits) + _SAME
+                }
+            )
+            > 1
+        ):
             raise InputError(f"counterpoise: monomers of different charge or spin fit the same atoms of {whole.name}")
         monomer = monomers.pop(int(np.argmin(misfits)))
         atoms, name = range(start, start + len(monomer.symbols)), f"{whole.name}[{start + 1}]"
@@ -47,5 +56,7 @@ def _misfit(whole: Species, start: int, monomer: Species) -> float:
     part = whole.fragment("", range(start, min(start + len(monomer.symbols), len(whole.symbols))))
     if part.composition != monomer.composition:
         return np.inf
-    first, second = (np.sort(np.linalg.norm(np.array(s.positions)[:, None] - s.positions, axis=-1), None) for s in (part, monomer))
+    first, second = (
+        np.sort(np.linalg.norm(np.array(s.positions)[:, None] - s.positions, axis=-1), None) for s in (part, monomer)
+    )
     return float(np.abs(first - second).max())

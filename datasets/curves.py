@@ -43,4 +43,6 @@ def _as_curve_point(reaction: Reaction, database: Database) -> Reaction:
     # Curves of different dimers can share a title, but not their monomers.
     number = re.match(r"\d\d_", monomer)
     curve = f"{reaction.dataset}_{number[0]}{point[1]}" if number else curve
-    return replace(reaction, curve=curve, distance=separation(database.species[dimer], len(database.species[monomer].symbols)))
+    return replace(
+        reaction, curve=curve, distance=separation(database.species[dimer], len(database.species[monomer].symbols))
+    )

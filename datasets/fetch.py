@@ -33,7 +33,9 @@ def fetch_database(name: str, source: str | None = None) -> Path:
             file = Path(source)
             if source.startswith(("http://", "https://")):
                 file = Path(temporary, "download")
-                _download(source, file, f"{archive.url} on another machine, copy it here, and run: xcforge data fetch {known}")
+                _download(
+                    source, file, f"{archive.url} on another machine, copy it here, and run: xcforge data fetch {known}"
+                )
             _unpack(file, source, archive, Path(temporary, "unpacked"))
             if not archive.home.is_dir():
                 Path(temporary, "unpacked").rename(archive.home)

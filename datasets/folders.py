@@ -66,7 +66,9 @@ def _table_in(folder: Path) -> Path:
         return tables[0]
     if tables:
         raise InputError(f"{folder}: it has several tables ({', '.join(t.name for t in tables)}); give the path of one")
-    inside = [str(table.parent) for depth in ("*", "*/*", "*/*/*") for table in sorted(folder.glob(f"{depth}/{_ACCDB_TABLE}"))]
+    inside = [
+        str(table.parent) for depth in ("*", "*/*", "*/*/*") for table in sorted(folder.glob(f"{depth}/{_ACCDB_TABLE}"))
+    ]
     hint = f" Databases inside it: {', '.join(inside)}." if inside else ""
     raise InputError(f"{folder}: it has no table of reactions (.csv, .tsv or .xlsx).{hint}")
 
@@ -79,7 +81,9 @@ def _accdb_geometries(folder: Path) -> Path | None:
 
 def _files(folder: Path) -> Iterator[Path]:
     for parent, children, names in os.walk(folder):
-        children[:] = [name for name in children if not name.startswith((".", "__MACOSX")) and not name.endswith(".zarr")]
+        children[:] = [
+            name for name in children if not name.startswith((".", "__MACOSX")) and not name.endswith(".zarr")
+        ]
         for name in names:
             if not name.startswith(".") and not name.lower().endswith(TABLE_SUFFIXES):
                 yield Path(parent, name)

@@ -63,7 +63,9 @@ def _read_xyz(path: Path, name: str) -> Geometry:
     try:
         if len(title) > _MAX_TITLE:
             raise InputError(f"the title is longer than the limit of {_MAX_TITLE:,} characters")
-        settings = {key.lower(): value for key, value in re.findall(r"\b(\w+)\s*=\s*(\{[^}]*\}|\"[^\"]*\"|[^\s,;]+)", title)}
+        settings = {
+            key.lower(): value for key, value in re.findall(r"\b(\w+)\s*=\s*(\{[^}]*\}|\"[^\"]*\"|[^\s,;]+)", title)
+        }
         charge, multiplicity = _charge_and_multiplicity(title)
         scale = _angstrom_per_unit(title, settings)
         symbols, positions, ghosts = [], [], set()
@@ -99,14 +101,18 @@ def _charge_and_multiplicity(title: str) -> tuple[int | None, int | None]:
         return int(pair[1]), int(pair[2])
     found = {}
     for key, words in _KEYWORDS.items():
-        values = {int(value) for value in re.findall(rf"\b(?:{words})[\s=:\"']+{_INTEGER}(?![\w.])", title, re.IGNORECASE)}
+        values = {
+            int(value) for value in re.findall(rf"\b(?:{words})[\s=:\"']+{_INTEGER}(?![\w.])", title, re.IGNORECASE)
+        }
         if len(values) > 1 or (not values and re.search(rf"\b(?:{words})\s*[=:]", title, re.IGNORECASE)):
             raise InputError(f"the title does not give one whole number for the {key}")
         found[key] = values.pop() if values else None
     multiplicity = found["multiplicity"]
     if multiplicity is None and found["unpaired"] is not None:
         multiplicity = found["unpaired"] + 1
-    if multiplicity is None and re.search(r"\bspin\s*[=:]|\b(?:triplet|quartet|quintet|sextet)\b", title, re.IGNORECASE):
+    if multiplicity is None and re.search(
+        r"\bspin\s*[=:]|\b(?:triplet|quartet|quintet|sextet)\b", title, re.IGNORECASE
+    ):
         raise InputError(f"the title speaks of spin but gives no multiplicity; {advice}")
     return found["charge"], multiplicity
 

@@ -19,7 +19,9 @@ def with_prescribed_level(geometry: Geometry) -> Species:
     """The species with the basis and grid of its title. Q-Chem's 000099000590 means (99,590)."""
     basis = geometry.settings.get("basis")
     grid = re.fullmatch(r"(\d{6})(\d{6})", geometry.settings.get("xc_grid", ""))
-    return replace(geometry.species, basis=basis and basis.replace("(-PP)", "-PP"), grid=grid and (int(grid[1]), int(grid[2])))
+    return replace(
+        geometry.species, basis=basis and basis.replace("(-PP)", "-PP"), grid=grid and (int(grid[1]), int(grid[2]))
+    )
 
 
 def unsupported_reason(geometry: Geometry) -> str | None:
@@ -30,7 +32,9 @@ def unsupported_reason(geometry: Geometry) -> str | None:
 
 def describe_gscdb(database: Database, folder: Path) -> None:
     listing = folder / "Info" / "Datasets.xlsx"
-    datatypes = {cells[0]: cells[1] for _, cells in read_sheet(listing).rows if len(cells) > 1} if listing.exists() else {}
+    datatypes = (
+        {cells[0]: cells[1] for _, cells in read_sheet(listing).rows if len(cells) > 1} if listing.exists() else {}
+    )
     for name in database.datasets:
         datatype = datatypes.get(name, "")
         kind = "RG" if name == "RG10N" else "NC" if datatype == "NC" else "TC"

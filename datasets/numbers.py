@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from xcforge.datasets.errors import InputError
 
 _EVERYDAY = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]{4,})?")
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 # A decimal mark, or one that separates thousands.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ ',.])\d{3}(?:\2\d{3})*)(?!\2)([.,]\d+)?")
@@ -22,7 +22,9 @@ def parse_number(text: str, decimal_mark: str = "") -> float:
     clean = text.strip().replace("\u2013", "-")
     if _AMBIGUOUS.fullmatch(clean):
         if (decimal_mark or ".") not in clean:
-            raise InputError(f"'{text}' could have a decimal mark or a thousands separator; write it without separators")
+            raise InputError(
+                f"'{text}' could have a decimal mark or a thousands separator; write it without separators"
+            )
     elif grouped := _GROUPED.fullmatch(clean):
         clean = grouped[1].replace(grouped[2], "") + (grouped[3] or "")
     clean = clean.replace(",", ".")

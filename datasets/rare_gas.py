@@ -1,7 +1,8 @@
 """Rare-gas dimer potentials: Tang and Toennies, J. Chem. Phys. 118, 4976 (2003)."""
 
-from scipy.special import gammainc
 from math import exp
+
+from scipy.special import gammainc
 
 # A, b, C6, C8, C10 in atomic units, then the equilibrium distance in bohr.
 PARAMETERS = {

@@ -87,7 +87,9 @@ class Species:
         unpaired = self.multiplicity - 1
         if 0 <= unpaired <= self.electrons and (self.electrons - unpaired) % 2 == 0:
             return []
-        return [f"charge {self.charge} leaves {self.electrons} electrons, which cannot have multiplicity {unpaired + 1}"]
+        return [
+            f"charge {self.charge} leaves {self.electrons} electrons, which cannot have multiplicity {unpaired + 1}"
+        ]
 
     def _geometry_faults(self) -> list[str]:
         angstrom = np.array(self.positions) * ANGSTROM_PER_BOHR

@@ -31,12 +31,14 @@ _UNIT_PATTERNS = {
 }
 _ROLES: dict[str, Role] = {"train": "train", "training": "train", "test": "test", "holdout": "holdout"}
 _KINDS: dict[str, Kind] = {"tc": "TC", "nc": "NC", "rg": "RG"}
-_ARROW = re.compile(r"\s+(?:-+>|=>|=)\s+|\s*(?:-+>|\u2192)\s*")
+_ARROW = re.compile(r"\s(?:-{1,3}>|=>|=)\s|->|\u2192")
 
 
 def units_in(text: str) -> set[str]:
     """The energy units that a piece of text names."""
-    return {unit for unit, form in _UNIT_PATTERNS.items() if re.search(rf"(?<![^\W_])(?:{form})(?![^\W_])", text.lower())}
+    return {
+        unit for unit, form in _UNIT_PATTERNS.items() if re.search(rf"(?<![^\W_])(?:{form})(?![^\W_])", text.lower())
+    }
 
 
 def read_table(path: Path, database: Database, unit: str | None = None, usual_unit: str | None = None) -> None:
@@ -115,7 +117,9 @@ def _positional(cells: list[str], columns: dict[str, int], header: list[str]) ->
             raise InputError("expected a name, pairs of coefficient and species, and the reference energy")
         return {"name": filled[0], "equation": "\0".join(filled[1:-1]), "reference": filled[-1]}
     pairs = [cell for index, cell in enumerate(cells) if cell and index not in columns.values()]
-    return {column: cells[index] for column, index in columns.items() if index < len(cells)} | {"equation": "\0".join(pairs)}
+    return {column: cells[index] for column, index in columns.items() if index < len(cells)} | {
+        "equation": "\0".join(pairs)
+    }
 
 
 def _unit(text: str) -> str:
@@ -124,7 +128,9 @@ def _unit(text: str) -> str:
     return found.pop()
 
 
-def _add_reaction(database: Database, fields: dict[str, str], mark: str, unit: str | None, row: str, table: str) -> None:
+def _add_reaction(
+    database: Database, fields: dict[str, str], mark: str, unit: str | None, row: str, table: str
+) -> None:
     name = fields.get("name") or row
     if not fields.get("reference"):
         raise InputError(f"{name} has no reference energy")
@@ -151,7 +157,7 @@ def _add_reaction(database: Database, fields: dict[str, str], mark: str, unit: s
 def parse_equation(text: str) -> tuple[tuple[float, str], ...]:
     """Read '2 H2 + O2 -> 2 H2O', whose energy is right less left, or the list '2,H2O,-2,H2,-1,O2'."""
     if "\0" not in text and len(sides := _ARROW.split(text)) == 2:
-        left, right = ([_term(term) for term in re.split(r"\s+\+\s+", side.strip()) if term] for side in sides)
+        left, right = ([_term(term) for term in " ".join(side.split()).split(" + ") if term] for side in sides)
         return (*((-count, name) for count, name in left), *right)
     items = [item.strip() for item in text.split("\0" if "\0" in text else ",")]
     if len(items) % 2 or not all(items):

@@ -56,7 +56,7 @@ class ElementBasis:
 
 @cache
 def element_basis(name: str, symbol: str) -> ElementBasis:
-    """A basis from PySCF, the Basis Set Exchange or an NWChem file. 
+    """A basis from PySCF, the Basis Set Exchange or an NWChem file.
 
     By the usual convention, a -PP name gives light elements the all-electron set of that name, and a core-valence
     name gives H and He the valence set.

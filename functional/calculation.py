@@ -20,9 +20,9 @@ from xcforge.functional import quadrature
 from xcforge.functional.dispersion import D2_LAST_ELEMENT, Dispersion, check_d2_elements
 from xcforge.functional.fitted import Functional
 from xcforge.functional.grids import make_grids
-from xcforge.functional.mean_field import dispersion_of, kohn_sham
 from xcforge.functional.ladder import climb, follow_instabilities
 from xcforge.functional.level import Level
+from xcforge.functional.mean_field import dispersion_of, kohn_sham
 from xcforge.functional.orbitals import density_matrix, least_overlap, load_orbitals, save_orbitals
 from xcforge.functional.published import Published
 from xcforge.functional.quadrature import Array, Orbitals
@@ -38,7 +38,9 @@ _PYSCF_SHARE, _GRID_SHARE = 0.65, 0.12
 
 def single_point_key(species: Species, functional: Functional | Published, level: Level, parent: str = "") -> str:
     """The hash of all that determines a result. `parent` is the key of the one whose orbitals start the SCF."""
-    return content_key([RESULT_VERSION, species.fingerprint, functional.definition(), level.definition(species), parent])
+    return content_key(
+        [RESULT_VERSION, species.fingerprint, functional.definition(), level.definition(species), parent]
+    )
 
 
 def check_single_point(species: Species, functional: Functional | Published, level: Level) -> None:

@@ -15,8 +15,14 @@ def core_seconds(species: Species, functional: Functional, level: Level) -> floa
     """On one core of the machine that the documentation describes."""
     atoms, functions = len(species.symbols), level.basis_size(species)
     spins = 1.6 if level.is_unrestricted(species) else 1
-    fine = (2 * _points(level.grid) + sum(map(_points, (level.grid, *level.extra_grids)))) * atoms * (0.07 + 6e-4 * functions)
+    fine = (
+        (2 * _points(level.grid) + sum(map(_points, (level.grid, *level.extra_grids))))
+        * atoms
+        * (0.07 + 6e-4 * functions)
+    )
     coarse = (2 if functional.needs_tau else 1) * atoms * (0.08 + 6e-6 * functions**2)
     nonlocal_part = 3 * (atoms * _points(level.nlc_grid)) ** 2 if functional.vv10 else 0
-    integrals = 3e-7 * functions**3 * (1 + species.electrons / 200) + (1e-7 * functions**4 if level.exact_integrals else 0)
+    integrals = 3e-7 * functions**3 * (1 + species.electrons / 200) + (
+        1e-7 * functions**4 if level.exact_integrals else 0
+    )
     return (2 if level.stability else 1) * (0.2 + spins * (fine + coarse) + nonlocal_part + integrals)

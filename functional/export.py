@@ -62,7 +62,9 @@ def _pyscf(functional: Functional) -> str:
         "kind": "MGGA" if functional.needs_tau else "GGA",
     }
     template = Template(Path(__file__).with_name("pyscf_script.txt").read_text(encoding="utf-8"))
-    return template.substitute({key: pformat(value, width=10_000 if key == "name" else 110) for key, value in values.items()})
+    return template.substitute(
+        {key: pformat(value, width=10_000 if key == "name" else 110) for key, value in values.items()}
+    )
 
 
 def libxc_parameters(functional: Functional) -> dict[str, Any]:
@@ -76,9 +78,14 @@ def libxc_parameters(functional: Functional) -> dict[str, Any]:
         else:
             break
     else:
-        raise InputError(f"libxc cannot hold {functional.name}: {'; '.join(reasons)}. The pyscf export holds any functional.")
+        raise InputError(
+            f"libxc cannot hold {functional.name}: {'; '.join(reasons)}. The pyscf export holds any functional."
+        )
     is_gga, fraction = form.terms is _GGA_TERMS, functional.exact_exchange
-    parameters = {f"_c{term[:-3].removeprefix('c')}{term[-1 if is_gga else -2:]}": functional.coefficients.get(term, 0.0) for term in form.terms}
+    parameters = {
+        f"_c{term[:-3].removeprefix('c')}{term[-1 if is_gga else -2 :]}": functional.coefficients.get(term, 0.0)
+        for term in form.terms
+    }
     if functional.omega:
         parameters |= {"_alpha": 1.0, "_beta": fraction - 1, "_omega": functional.omega}
     elif is_gga:
@@ -87,7 +94,11 @@ def libxc_parameters(functional: Functional) -> dict[str, Any]:
         "name": functional.name,
         "libxc": form.name,
         "external_parameters": parameters,
-        "exact_exchange": {"short_range": fraction, "long_range": 1.0 if functional.omega else fraction, "omega": functional.omega},
+        "exact_exchange": {
+            "short_range": fraction,
+            "long_range": 1.0 if functional.omega else fraction,
+            "omega": functional.omega,
+        },
         "vv10": functional.definition()["vv10"],
         "d2_s6": functional.coefficients.get("d2"),
         "note": "Set exact exchange, VV10 and D2 in the host program as given here, whatever the libxc functional implies.",
@@ -106,7 +117,11 @@ def _psi4(functional: Functional) -> str:
         "c_functionals": {},
     }
     if functional.omega:
-        definition["x_hf"] = {"alpha": functional.exact_exchange, "beta": 1 - functional.exact_exchange, "omega": functional.omega}
+        definition["x_hf"] = {
+            "alpha": functional.exact_exchange,
+            "beta": 1 - functional.exact_exchange,
+            "omega": functional.omega,
+        }
     if held["vv10"]:
         definition["dispersion"] = {"type": "nl", "params": {"b": held["vv10"]["b"], "c": held["vv10"]["C"]}}
     if held["d2_s6"]:

@@ -107,7 +107,9 @@ class Functional:
     def definition(self) -> dict[str, Any]:
         """All that determines the energy."""
         return {
-            "coefficients": {term: float(self.coefficients[term]) for term in TERM_NAMES if self.coefficients.get(term)},
+            "coefficients": {
+                term: float(self.coefficients[term]) for term in TERM_NAMES if self.coefficients.get(term)
+            },
             "omega": float(self.omega),
             "vv10": self.vv10 and {"b": float(self.vv10[0]), "C": float(self.vv10[1])},
             "pw92": self.pw92,

@@ -30,7 +30,9 @@ def parse_grid(value: object) -> Grid:
         raise InputError(f"a grid has from 10 to {MAX_RADIAL_SHELLS} radial shells, not {radial}")
     if angular not in (orders := [int(size) for size in gen_grid.LEBEDEV_NGRID if size >= 50]):
         nearest = sorted(sorted(orders, key=lambda size: abs(size - angular))[:2])
-        raise InputError(f"there is no angular grid of {angular} points: the nearest have {nearest[0]} and {nearest[1]}")
+        raise InputError(
+            f"there is no angular grid of {angular} points: the nearest have {nearest[0]} and {nearest[1]}"
+        )
     return radial, angular
 
 

@@ -38,7 +38,9 @@ class FastNumInt(NumInt):  # type: ignore[misc]
             weights = grids.weights[points]
             values = quadrature.orbital_values(basis, orbitals)
             rho = quadrature.densities(values, rows)
-            per_electron, potentials = self.eval_xc_eff(xc_code, rho if spin else rho[0], 1, xctype=xctype, spin=spin)[:2]
+            per_electron, potentials = self.eval_xc_eff(xc_code, rho if spin else rho[0], 1, xctype=xctype, spin=spin)[
+                :2
+            ]
             electrons += rho[:, 0] @ weights
             energy += (rho[:, 0].sum(axis=0) * weights) @ per_electron
             for result, phi, potential in zip(results, values, potentials.reshape(rho.shape) * weights, strict=True):

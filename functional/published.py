@@ -67,7 +67,9 @@ def _published(name: str) -> Published:
     if own := _WITH_OWN_DISPERSION.get(re.sub(r"^(hyb_)?gga_xc_|[-_]", "", code)):
         return Published(name, own[0], False, own[1])
     if code.endswith(("-3c", "_3c")):
-        raise InputError("the 3c methods are composites with a basis and corrections of their own, and are not supported")
+        raise InputError(
+            "the 3c methods are composites with a basis and corrections of their own, and are not supported"
+        )
     if code.endswith("-d3"):
         raise InputError("name the damping too: -D3(BJ) or -D3(0)")
     xc, nlc, _ = parse_dft(code)

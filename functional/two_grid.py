@@ -174,6 +174,8 @@ def _gap(mo_coeff: Any, mo_occ: Any, fock: Array) -> float:
     gaps = [np.inf]
     for c, occupations, matrix in spins:
         if 0 < np.count_nonzero(occupations) < len(occupations):
-            full, empty = (np.linalg.eigvalsh(v.T @ matrix @ v) for v in (c[:, occupations > 0], c[:, occupations == 0]))
+            full, empty = (
+                np.linalg.eigvalsh(v.T @ matrix @ v) for v in (c[:, occupations > 0], c[:, occupations == 0])
+            )
             gaps.append(empty[0] - full[-1])
     return float(min(gaps))

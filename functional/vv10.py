@@ -13,7 +13,12 @@ _DENSITY_FLOOR = 1e-8
 
 
 def vv10(
-    rho: NDArray[np.float64], coords: NDArray[np.float64], weights: NDArray[np.float64], b: float, c: float, threads: int
+    rho: NDArray[np.float64],
+    coords: NDArray[np.float64],
+    weights: NDArray[np.float64],
+    b: float,
+    c: float,
+    threads: int,
 ) -> tuple[float, NDArray[np.float64]]:
     """The energy in hartree, and its derivative with respect to rho = [(density, gradient x y z), point]."""
     kept = (rho[0] >= _DENSITY_FLOOR) & (weights != 0)

@@ -136,7 +136,9 @@ class Blocks:
 
     def _eliminated(self, gram: Array, pivots: tuple[int, ...]) -> Array:
         for pivot in pivots:
-            gram = gram - np.outer(gram[pivot], gram[pivot] / (gram[pivot, pivot] if gram[pivot, pivot] > 0 else np.nan))
+            gram = gram - np.outer(
+                gram[pivot], gram[pivot] / (gram[pivot, pivot] if gram[pivot, pivot] > 0 else np.nan)
+            )
         return np.ascontiguousarray(gram[np.ix_(self._columns, self._columns)])
 
     @cached_property

@@ -52,7 +52,9 @@ def search_all(matrix: Matrix, jobs: Sequence[tuple[Space, int]], settings: Sett
     problem = settings.problem(matrix)
     identity = fingerprint(matrix, problem.filters, problem.top, problem.cut_first)
     tallies = [
-        Tally(Blocks(problem, fittable(problem, space, size), size, settings.block_cost), identity, settings.checkpoints)
+        Tally(
+            Blocks(problem, fittable(problem, space, size), size, settings.block_cost), identity, settings.checkpoints
+        )
         for space, size in jobs
     ]
     counts = [space.count(size) for space, size in jobs]

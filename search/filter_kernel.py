@@ -103,7 +103,11 @@ def minima(
                 continue
             # The cubic piece is y0 + c t + b t^2 + a t^3 for t from 0 to 1.
             width = distances[left + 1] - distances[left]
-            c, end_slope, rise = width * values[points + left], width * values[points + left + 1], values[left + 1] - values[left]
+            c, end_slope, rise = (
+                width * values[points + left],
+                width * values[points + left + 1],
+                values[left + 1] - values[left],
+            )
             a, b = c + end_slope - 2 * rise, 3 * rise - 2 * c - end_slope
             radical = np.sqrt(max(b * b - 3 * a * c, 0.0))
             t = -c / (b + radical) if b > 0 else (radical - b) / (3 * a)

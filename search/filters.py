@@ -35,7 +35,9 @@ class MagnitudeBound:
 
     def passes(self, subsets: Subsets, coefficients: Array) -> Flags:
         slopes = np.ascontiguousarray(self.slopes, dtype=float)
-        passed: Flags = filter_kernel.within(self.offset.astype(float), slopes, subsets, coefficients, float(self.limit))
+        passed: Flags = filter_kernel.within(
+            self.offset.astype(float), slopes, subsets, coefficients, float(self.limit)
+        )
         return passed
 
 
@@ -109,18 +111,22 @@ class CurveMinima:
         starts = np.cumsum([0, *map(len, distances)])
         table = np.ascontiguousarray(np.concatenate(tables, axis=1).transpose(2, 0, 1))
         joined = np.concatenate(distances)
-        reference = filter_kernel.minima(joined, starts, table[0], table[2:], np.empty((1, 0), np.int16), np.empty((1, 0)))
+        reference = filter_kernel.minima(
+            joined, starts, table[0], table[2:], np.empty((1, 0), np.int16), np.empty((1, 0))
+        )
         if not np.isfinite(reference).all():
             raise SearchError("a reference curve has no minimum between its ends")
         return cls(name, joined, starts, table[1], table[2:], reference[0], (largest, rms, mean))
 
     def errors(self, subsets: Subsets, coefficients: Array) -> Array:
         """[fit, curve]; infinite where a curve has no minimum."""
-        minima: Array = filter_kernel.minima(self.distances, self.starts, self.offset, self.slopes, subsets, coefficients)
+        minima: Array = filter_kernel.minima(
+            self.distances, self.starts, self.offset, self.slopes, subsets, coefficients
+        )
         return minima - self.reference_minima
 
     def passes(self, subsets: Subsets, coefficients: Array) -> Flags:
         errors = np.abs(self.errors(subsets, coefficients))
         measures = np.array([errors.max(axis=1), np.sqrt((errors**2).mean(axis=1)), errors.mean(axis=1)])
-        passed: Flags = np.isfinite(measures[0]) & np.all(measures.T <= self.limits, axis=1)
+        passed: Flags = np.isfinite(measures[0]) & np.all(self.limits >= measures.T, axis=1)
         return passed

@@ -20,7 +20,9 @@ class Round:
     uses: int
 
 
-def search_by_freezing(matrix: Matrix, first_size: int, last_size: int, space: Space, settings: Settings) -> list[Round]:
+def search_by_freezing(
+    matrix: Matrix, first_size: int, last_size: int, space: Space, settings: Settings
+) -> list[Round]:
     """Search `first_size` exhaustively, then each larger size with one more term frozen. Ends early if no fit passes."""
     rounds: list[Round] = []
     frozen: tuple[int, ...] = ()

@@ -90,7 +90,9 @@ def search_heuristically(
             ranked = {near: rankings[near].fits() for near in (size - 1, size, size + 1) if near in rankings}
             limits = {near: rankings[near].limit for near in ranked}
             elite = (ranked[size].passing() or ranked[size]).subsets[:200]
-            work = partial(_round, problem, space, limits, walk.unexpanded(size, _EXPANSIONS), elite, [seed, done, size])
+            work = partial(
+                _round, problem, space, limits, walk.unexpanded(size, _EXPANSIONS), elite, [seed, done, size]
+            )
             tasks.append((f"exchange_{size}_terms-{done}", work))
         collect(tasks)
         done += 1

@@ -67,6 +67,9 @@ class Problem:
         """The fits that score `limit` or less, with their verdicts; and the number of rank-deficient subsets."""
         subsets = np.sort(subsets, axis=1)  # so that a subset's numbers do not depend on how it was found
         scaled, scores = qr_fits(self.factors.train, self.factors.total, subsets)
+        # To 40 bits, so that fits that are equal but for rounding tie, and are then ordered by their columns.
+        mantissas, exponents = np.frexp(scores)
+        scores = np.ldexp(np.round(mantissas * 2.0**40), exponents - 40)
         kept = scores <= limit
         subsets, scales = subsets[kept], self.factors.scales
         coefficients = scaled[kept] * scales[-1] / scales[subsets]

@@ -35,10 +35,14 @@ class SizeResult:
         best = fits.passing()[: problem.top]
         wrmsd = problem.factors.wrmsd(best.scores)
         size = fits.subsets.shape[1]
-        return cls(size, best.subsets, best.coefficients, wrmsd, searched, deficient, exhaustive, len(verdicts), removed)
+        return cls(
+            size, best.subsets, best.coefficients, wrmsd, searched, deficient, exhaustive, len(verdicts), removed
+        )
 
     def as_json(self, terms: tuple[str, ...]) -> dict[str, Any]:
-        rows = zip(np.array(terms, object)[self.subsets].tolist(), self.coefficients.tolist(), self.wrmsd.tolist(), strict=True)
+        rows = zip(
+            np.array(terms, object)[self.subsets].tolist(), self.coefficients.tolist(), self.wrmsd.tolist(), strict=True
+        )
         return {
             "searched": self.searched,
             "rank_deficient": self.deficient,

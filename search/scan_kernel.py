@@ -13,7 +13,9 @@ from xcforge.search.simd import LANES, load, not_above, repeat, splat, store
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def scan(matrix: Array, columns: NDArray[np.int16], prefix: NDArray[np.int64], prefixes: int, found: Subsets) -> tuple[int, int]:
+def scan(
+    matrix: Array, columns: NDArray[np.int16], prefix: NDArray[np.int64], prefixes: int, found: Subsets
+) -> tuple[int, int]:
     """Go through `prefixes` prefixes in colexicographic order, from `prefix`, which is advanced in place.
 
     Subsets go into `found` as `columns` name them. The scan stops early when there may be no room for another
@@ -38,7 +40,9 @@ def scan(matrix: Array, columns: NDArray[np.int16], prefix: NDArray[np.int64], p
             for j in range(0, pivot, LANES):
                 entries = load(levels, row + j)
                 store(multipliers, j, entries * inverse)
-                store(levels, target + n * width + j, load(levels, source + n * width + j) - entries * inverse * entries)
+                store(
+                    levels, target + n * width + j, load(levels, source + n * width + j) - entries * inverse * entries
+                )
             if d < depth - 1:
                 for j in range(0, pivot, LANES):
                     entries = load(levels, row + j)

@@ -106,7 +106,9 @@ def _define_operator(python_operator: Callable[..., Any], instruction: str) -> N
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
         # Contraction into fused multiply-adds only lowers the rounding error; nothing is reordered.
-        return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, pair: getattr(builder, instruction)(*pair, flags=["contract"])
+        return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, pair: getattr(builder, instruction)(
+            *pair, flags=["contract"]
+        )
 
     @overload(python_operator)
     def implement(left, right):  # type: ignore[no-untyped-def]  # Numba compares this signature with the lambda's

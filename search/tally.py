@@ -54,7 +54,13 @@ class Tally:
         partial = self.path.with_suffix(f".{os.getpid()}.partial")
         try:
             with partial.open("wb") as file:
-                np.savez(file, *self.ranking.fits().arrays(), counts=counts, limit=self.ranking.limit, order=self.blocks.order)
+                np.savez(
+                    file,
+                    *self.ranking.fits().arrays(),
+                    counts=counts,
+                    limit=self.ranking.limit,
+                    order=self.blocks.order,
+                )
             os.replace(partial, self.path)
         finally:
             partial.unlink(missing_ok=True)

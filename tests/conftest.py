@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from threadpoolctl import threadpool_limits
 
+from xcforge.datasets import load_database
 from xcforge.functional import Functional
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -81,6 +82,11 @@ def reference():
     if not (SHARED / "reference").is_dir():
         pytest.skip("the reference files are not in ../shared/reference")
     return SHARED / "reference"
+
+
+@pytest.fixture(scope="session")
+def gscdb(databases):
+    return load_database(databases / "GSCDB")
 
 
 @pytest.fixture(scope="session")

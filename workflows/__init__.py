@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from xcforge.workflows.batch import cancel_study, study_status, submit_study
-    from xcforge.workflows.dry_run import preview_study
-    from xcforge.workflows.matrix_search import search_matrix
     from xcforge.workflows.data_check import check_database
+    from xcforge.workflows.dry_run import preview_study
     from xcforge.workflows.energy import compute_energy
+    from xcforge.workflows.matrix_search import search_matrix
     from xcforge.workflows.report import write_report
     from xcforge.workflows.run import run_study
     from xcforge.workflows.toml_files import write_template

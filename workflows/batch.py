@@ -33,13 +33,24 @@ def submit_study(
 
     config, folder = cluster_config(None, cluster), output_folder(study, out)
     if config.scheduler != "slurm":
-        raise InputError(f"{cluster}: xcforge submit needs SLURM; with '{config.scheduler}', use xcforge run under tmux or nohup")
+        raise InputError(
+            f"{cluster}: xcforge submit needs SLURM; with '{config.scheduler}', use xcforge run under tmux or nohup"
+        )
     source = prepare(study)[0].source
     if slurm.queued(slurm.job_names(folder)[0]) or _recorded(folder)["state"] == "running":
         raise InputError(f"{folder}: a run is already queued or working here; see xcforge status")
     (folder / "logs").mkdir(parents=True, exist_ok=True)
     check_accepted(config, folder)
-    command = [sys.executable, "-P", "-m", "xcforge.workflows", "run", str(source.path.absolute()), "--out", str(folder)]
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "xcforge.workflows",
+        "run",
+        str(source.path.absolute()),
+        "--out",
+        str(folder),
+    ]
     command += ["--cluster", str(Path(cluster).absolute()), *(["--keep-failed"] if keep_failed else [])]
     job = slurm.submit(slurm.driver_script(config, command, folder))
     if hopeless := [entry for entry in slurm.queued(slurm.job_names(folder)[0]) if entry.hopeless]:

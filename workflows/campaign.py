@@ -28,10 +28,16 @@ def needs_computing(record: Record | None, job: Job, keep_failed: bool) -> bool:
     return record.status == "failed" or job.level.max_cycles > json.loads(record.provenance)["max_cycles"]
 
 
-def _compute(job: Job, functional: Functional, orbital_folder: Path, parent: str) -> Record:
-    return single_point(
-        job.species, functional, job.level, memory_mb=task_memory_mb(), orbital_folder=orbital_folder, parent=parent
-    )
+def _compute(job: Job, functional: Functional, orbital_folder: Path, parent: str) -> Record | OSError:
+    """An output folder that cannot be written is returned as an error: it stops the run, and is no species' fault."""
+    try:
+        return single_point(
+            job.species, functional, job.level, memory_mb=task_memory_mb(), orbital_folder=orbital_folder, parent=parent
+        )
+    except OSError as error:
+        if str(error.filename).startswith(str(orbital_folder)):
+            return error
+        raise
 
 
 @dataclass
@@ -79,18 +85,24 @@ class Campaign:
             if job not in costs:
                 account(job)
         # The costliest first, so that none of them is left running alone at the end.
-        waiting = {f"single_point-{job.species.name} {keys[job][:12]}": job for job in sorted(costs, key=lambda j: -costs[j])}
+        waiting = {
+            f"single_point-{job.species.name} {keys[job][:12]}": job for job in sorted(costs, key=lambda j: -costs[j])
+        }
         folder = self.store.path.parent / "orbitals"
         tasks = [(name, partial(_compute, job, functional, folder, parents[job])) for name, job in waiting.items()]
         total = sum(costs.values())
         for batch in self.runner.batches(tasks):
-            arrived = [(waiting[outcome.name], outcome) for outcome in batch]
+            arrived = [(waiting[outcome.name], outcome) for outcome in batch if not isinstance(outcome.result, OSError)]
             self.store.write(
-                outcome.result or replace(blank_record(job.species, functional, job.level, parents[job]), message=outcome.error)
+                outcome.result
+                or replace(blank_record(job.species, functional, job.level, parents[job]), message=outcome.error)
                 for job, outcome in arrived
             )
             for job, _ in arrived:
                 account(job)
                 stage.fraction += costs[job] / total
+            for outcome in batch:
+                if isinstance(outcome.result, OSError):
+                    raise outcome.result
         stage.fraction = 1.0
         return {job: self.store[key] for job, key in keys.items()}

@@ -52,7 +52,9 @@ def design_matrix(forms: Forms, energies: Energies) -> Matrix:
     if not training.any():
         raise StudyError("failed single points have left no training data")
     errors = energies.errors(coefficient_vector(energies.functional))
-    return Matrix(energies.terms[0] @ forms.directions.T, -errors, energies.weights * training, energies.weights, forms.terms)
+    return Matrix(
+        energies.terms[0] @ forms.directions.T, -errors, energies.weights * training, energies.weights, forms.terms
+    )
 
 
 def with_coefficients(functional: Functional, name: str, coefficients: Array) -> Functional:
@@ -70,7 +72,9 @@ def find_candidates(
         title = f"Search, uniform gas {'on' if forms.uniform_gas else 'off'}"
         watcher = SearchWatcher(progress, title, runner.config.max_workers)
         cut_first = study.filters.order == "cut-first"
-        settings = Settings(study.search.top, make_filters(plan, forms, energies), cut_first, runner, folder / "search", watcher)
+        settings = Settings(
+            study.search.top, make_filters(plan, forms, energies), cut_first, runner, folder / "search", watcher
+        )
         budget = study.search.model_dump(include={"seconds", "seed", "rounds"})
         searched = run_method(design_matrix(forms, energies), forms.jobs, settings, study.search.method, **budget)
         searches += _described(forms, searched)

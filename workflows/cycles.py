@@ -47,11 +47,17 @@ def make_self_consistent(campaign: Campaign, plan: Plan, selected: Candidate, fu
             break
         functional = with_coefficients(functional, functional.name, coefficient_vector(functional) + change)
     if not settled:
-        plan.warnings.append(f"The coefficients have not settled: after cycle {cycle} one would still change by {np.abs(change).max():.2g}.")
+        plan.warnings.append(
+            f"The coefficients have not settled: after cycle {cycle} one would still change by {np.abs(change).max():.2g}."
+        )
 
     points = [point for point in plan.points if point.reaction.name not in plan.left_out]
-    records |= campaign.single_points("Final energies", [job for job in jobs_of(points) if job not in records], functional)
-    ranked = Energies.of(functional, [point for point in points if point.dataset.role != "holdout"], records, plan.left_out)
+    records |= campaign.single_points(
+        "Final energies", [job for job in jobs_of(points) if job not in records], functional
+    )
+    ranked = Energies.of(
+        functional, [point for point in points if point.dataset.role != "holdout"], records, plan.left_out
+    )
     for test in make_filters(plan, forms, ranked):
         if not test.passes(subset, np.zeros(subset.shape))[0]:
             plan.warnings.append(f"The self-consistent functional no longer passes the filter '{test.name}'.")

@@ -28,4 +28,6 @@ def check_database(path: str | Path, unit: str | None = None) -> dict[str, Any]:
 
 
 def _rows(problems: list[Problem]) -> list[dict[str, str | None]]:
-    return [{"species": problem.species, "reaction": problem.reaction, "message": problem.message} for problem in problems]
+    return [
+        {"species": problem.species, "reaction": problem.reaction, "message": problem.message} for problem in problems
+    ]

@@ -31,9 +31,14 @@ def preview_study(
     guess, settings = plan.study.guess.functional(), plan.study.search
     costs = {job: core_seconds(job.species, guess, job.level) for job in jobs_of(plan.points)}
     with Store(folder / STORE_NAME, read_only=True) as store:
-        records = {job: store.get(single_point_key(job.species, guess, job.level)) for job in jobs_of(plan.having("train", "test"))}
+        records = {
+            job: store.get(single_point_key(job.species, guess, job.level))
+            for job in jobs_of(plan.having("train", "test"))
+        }
     missing = [job for job, record in records.items() if needs_computing(record, job, keep_failed)]
-    timed = [(record.cpu_seconds, costs[job]) for job, record in records.items() if record and record.status == "converged"]
+    timed = [
+        (record.cpu_seconds, costs[job]) for job, record in records.items() if record and record.status == "converged"
+    ]
     scale = sum(seconds for seconds, _ in timed) / sum(cost for _, cost in timed) if len(timed) >= 10 else 1.0
     cycles = plan.study.self_consistency.max_cycles
     later = jobs_of(plan.having("train")) * (cycles - 1) + list(costs) if cycles else jobs_of(plan.having("holdout"))

@@ -56,7 +56,9 @@ def make_forms(study: Study, source: Source) -> list[Forms]:
         variants[True] = [([], ["x_00"], 1)]
     if settings.uniform_gas != "on":
         # Without x_00 or exact exchange among its free terms, a form would keep the constraint after all.
-        variants[False] = [([], [], 1)] if "exx" in always else [(["x_00"], [], 0), *((([term], ["x_00"], 0)) for term in exact)]
+        variants[False] = (
+            [([], [], 1)] if "exx" in always else [(["x_00"], [], 0), *((([term], ["x_00"], 0)) for term in exact)]
+        )
     all_forms = []
     for uniform_gas, entries in variants.items():
         terms = tuple(term for term in available if not (uniform_gas and term == "x_00"))

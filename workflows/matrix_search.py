@@ -48,7 +48,9 @@ class SearchWatcher(Observer):
         self._resumed_at: float | None = None
         if subsets and core_seconds:
             workers = f"{self._workers} worker{'s' * (self._workers > 1)}"
-            self._progress.say(f"{self._title}: {subsets:,} subsets, about {duration(core_seconds / self._workers)} on {workers}")
+            self._progress.say(
+                f"{self._title}: {subsets:,} subsets, about {duration(core_seconds / self._workers)} on {workers}"
+            )
 
     def advanced(self, done: float) -> None:
         stage = self._stage
@@ -126,10 +128,21 @@ def search_matrix(
         raise InputError(f"sizes: with these terms of {path}, a size is from {len(space.forced) or 1} to {available}")
     if method not in get_args(Method):
         raise InputError(f"unknown method '{method}'.{suggestion(method, get_args(Method))}")
-    if not (0 < seconds < 1e9 and seed >= 0 and (rounds is None or rounds > 0) and (max_coefficient is None or max_coefficient > 0)):
-        raise InputError("--seconds, --rounds and --max-coefficient must be above zero, and --seed must not be negative")
+    if not (
+        0 < seconds < 1e9
+        and seed >= 0
+        and (rounds is None or rounds > 0)
+        and (max_coefficient is None or max_coefficient > 0)
+    ):
+        raise InputError(
+            "--seconds, --rounds and --max-coefficient must be above zero, and --seed must not be negative"
+        )
     columns = len(matrix.terms)
-    filters = [MagnitudeBound("coefficient size", np.zeros(columns), np.eye(columns), max_coefficient)] if max_coefficient else []
+    filters = (
+        [MagnitudeBound("coefficient size", np.zeros(columns), np.eye(columns), max_coefficient)]
+        if max_coefficient
+        else []
+    )
     settings = Settings(top, filters, cut_first)
     identity = fingerprint(matrix, settings.problem(matrix).filters, top, cut_first, space, wanted, method)
     folder = output_folder(path, cache_folder() / "searches" / identity if out is None else out)

@@ -53,7 +53,9 @@ def write_outputs(
         },
         "min_gain": study.selection.min_gain,
         "guess": energies.functional.name,
-        "best": [_row(best, energies) for ranked in candidates.by_size.values() for best in _best_by_constraint(ranked)],
+        "best": [
+            _row(best, energies) for ranked in candidates.by_size.values() for best in _best_by_constraint(ranked)
+        ],
         "searches": candidates.searches,
         "freezing": candidates.freezing,
         "cycles": [entry.definition()["coefficients"] for entry in final.history] if final else [],
@@ -137,15 +139,31 @@ def _write_top_fits(path: Path, candidates: Candidates, energies: Energies) -> N
     rows: list[Sequence[object]] = [["parameters", "rank", "descriptor", *heads, *(TERM_NAMES[term] for term in used)]]
     for size, ranked in candidates.by_size.items():
         numbers = np.column_stack([*energies.rmsds(tables[size]).values(), tables[size][:, used]]).tolist()
-        rows += [[size, rank, fit.descriptor, *values] for rank, (fit, values) in enumerate(zip(ranked, numbers, strict=True), 1)]
+        rows += [
+            [size, rank, fit.descriptor, *values]
+            for rank, (fit, values) in enumerate(zip(ranked, numbers, strict=True), 1)
+        ]
     _write_csv(path, rows)
 
 
 def _write_errors(path: Path, assessed: Sequence[Energies], coefficients: Any) -> None:
-    rows: list[Sequence[object]] = [["reaction", "dataset", "role", "weight", "reference (kcal/mol)", "error (kcal/mol)"]]
+    rows: list[Sequence[object]] = [
+        ["reaction", "dataset", "role", "weight", "reference (kcal/mol)", "error (kcal/mol)"]
+    ]
     for part in assessed:
-        for point, reference, error in zip(part.points, part.reference.tolist(), part.errors(coefficients).tolist(), strict=True):
-            rows.append([point.reaction.name, point.reaction.dataset, point.dataset.role, point.dataset.weight, reference, error])
+        for point, reference, error in zip(
+            part.points, part.reference.tolist(), part.errors(coefficients).tolist(), strict=True
+        ):
+            rows.append(
+                [
+                    point.reaction.name,
+                    point.reaction.dataset,
+                    point.dataset.role,
+                    point.dataset.weight,
+                    reference,
+                    error,
+                ]
+            )
     _write_csv(path, rows)
 
 

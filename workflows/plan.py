@@ -108,7 +108,9 @@ def _datasets(plan: Plan) -> dict[str, Dataset]:
 
 def _selected(plan: Plan, datasets: dict[str, Dataset]) -> list[Reaction]:
     study, database = plan.study, plan.database
-    slices: dict[tuple[str, ...], Slice] = {("data",): study.data} | {("datasets", n): s for n, s in study.datasets.items()}
+    slices: dict[tuple[str, ...], Slice] = {("data",): study.data} | {
+        ("datasets", n): s for n, s in study.datasets.items()
+    }
     for keys, part in slices.items():
         names = [reaction.name for reaction in database.reactions if keys[1:] in ((), (reaction.dataset,))]
         check_patterns(plan, part.reactions or (), names, [*keys, "reactions"])
@@ -123,7 +125,9 @@ def _selected(plan: Plan, datasets: dict[str, Dataset]) -> list[Reaction]:
 
 
 def _within(part: Slice, reaction: Reaction, database: Database) -> bool:
-    if matches(reaction.name, part.exclude_reactions) or not (part.reactions is None or matches(reaction.name, part.reactions)):
+    if matches(reaction.name, part.exclude_reactions) or not (
+        part.reactions is None or matches(reaction.name, part.reactions)
+    ):
         return False
     for species in (database.species[name] for name in reaction.species if name in database.species):
         atoms = species.composition
@@ -156,7 +160,9 @@ def _sound(plan: Plan, reactions: list[Reaction]) -> list[Reaction]:
             spoilt[reaction.name] = found
     if spoilt and plan.study.data.on_problem == "stop":
         messages = list(dict.fromkeys(message for found in spoilt.values() for message in found))
-        more = [f"... and {len(messages) - _PROBLEMS_SHOWN} more: see xcforge data check"] * (len(messages) > _PROBLEMS_SHOWN)
+        more = [f"... and {len(messages) - _PROBLEMS_SHOWN} more: see xcforge data check"] * (
+            len(messages) > _PROBLEMS_SHOWN
+        )
         advice = 'the data have problems. Mend them, or set on_problem = "skip" to leave those reactions out:'
         raise plan.source.error(["data"], "\n  ".join([advice, *messages[:_PROBLEMS_SHOWN], *more]))
     plan.left_out |= {name: "; ".join(dict.fromkeys(found)) for name, found in spoilt.items()}
@@ -209,14 +215,18 @@ class _Jobs:
                 tuple(common.extra_grids if own.extra_grids is None else own.extra_grids),
                 element_bases,
                 {symbol: entry.grid for symbol, entry in common.elements.items() if entry.grid},  # type: ignore[misc]
-                **common.model_dump(include={"exact_integrals", "unrestricted", "stability", "gradient_tolerance", "max_cycles"}),
+                **common.model_dump(
+                    include={"exact_integrals", "unrestricted", "stability", "gradient_tolerance", "max_cycles"}
+                ),
             )
             level.check_electrons(species)
             if study.guess.dispersion == "d2":
                 check_d2_elements(species.composition)
         except InputError as error:
             raise source.error(["level"], f"{species.name}: {error}") from None
-        return self._by_content.setdefault(content_key([species.fingerprint, level.definition(species)]), Job(species, level))
+        return self._by_content.setdefault(
+            content_key([species.fingerprint, level.definition(species)]), Job(species, level)
+        )
 
     def _basis(self, name: str) -> str:
         """A basis file is looked for beside the study."""
@@ -230,7 +240,10 @@ def _add_warnings(plan: Plan) -> None:
     if not plan.having("test"):
         plan.warnings.append("There is no test set, so fits are ranked by their training error alone.")
     train, test, holdout = ([point.reaction for point in plan.having(role)] for role in ("train", "test", "holdout"))
-    for seen, unseen, what in ((train, test, "training and test"), (train + test, holdout, "fitted or ranked, and holdout")):
+    for seen, unseen, what in (
+        (train, test, "training and test"),
+        (train + test, holdout, "fitted or ranked, and holdout"),
+    ):
         if pairs := twins(seen, unseen, plan.database.species):
             listed = ", ".join(f"{first.name} = {second.name}" for first, second in pairs)
             plan.warnings.append(f"{len(pairs)} reactions are both {what} data: {listed}.")

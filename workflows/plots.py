@@ -52,8 +52,12 @@ def rmsd_by_size(best: list[dict[str, Any]], selected: dict[str, Any]) -> Figure
         for constrained, label, face in ((True, "uniform gas kept", colour), (False, "uniform gas relaxed", "white")):
             if rows := [row for row in best if row["uniform_gas"] == constrained]:
                 sizes, values = [row["parameters"] for row in rows], [row["rmsds"][key] for row in rows]
-                axes.plot(sizes, values, "o-" if constrained else "o:", color=colour, mfc=face, ms=5, lw=0.8, label=label)
-        axes.plot(selected["parameters"], selected["rmsds"][key], "s", ms=12, mfc="none", mec="#cc0000", label="selected")
+                axes.plot(
+                    sizes, values, "o-" if constrained else "o:", color=colour, mfc=face, ms=5, lw=0.8, label=label
+                )
+        axes.plot(
+            selected["parameters"], selected["rmsds"][key], "s", ms=12, mfc="none", mec="#cc0000", label="selected"
+        )
         low, high = axes.get_ylim()
         if (smallest := min(row["rmsds"][key] for row in best)) > 0 and high > 8 * smallest:
             axes.set_yscale("log", subs=[])
@@ -76,7 +80,9 @@ def correction_factors(functional: Functional) -> Figure:
         ws = np.linspace(-1, 1, 5) if factor[1:].any() else np.zeros(1)
         for w in ws:
             colour = matplotlib.colormaps["viridis"](0.45 * (w + 1)) if len(ws) > 1 else "#0072b2"
-            axes.plot(u, np.polynomial.polynomial.polyval2d(np.full_like(u, w), u, factor), color=colour, label=f"w = {w:g}")
+            axes.plot(
+                u, np.polynomial.polynomial.polyval2d(np.full_like(u, w), u, factor), color=colour, label=f"w = {w:g}"
+            )
         axes.axhline(1, color="#999999", lw=0.8, ls="--")
         axes.set(title=family.title.capitalize(), xlabel="u", xlim=(0, 1))
         if len(ws) > 1:

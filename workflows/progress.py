@@ -60,7 +60,9 @@ class Stage:
     def summary(self) -> str:
         left = self.seconds_left
         counts = f"{self.done:,} of {self.total:,}" if self.total else f"{self.fraction:.0%}"
-        return counts + (f", {self.failed:,} failed" if self.failed else "") + (f", {duration(left)} left" if left else "")
+        return (
+            counts + (f", {self.failed:,} failed" if self.failed else "") + (f", {duration(left)} left" if left else "")
+        )
 
 
 class Progress:
@@ -135,7 +137,9 @@ class Progress:
     def _write(self, state: str, error: str = "") -> None:
         if self._folder is None:
             return
-        stages = [asdict(stage) | {"waiting": stage.waiting, "seconds_left": stage.seconds_left} for stage, _ in self._stages]
+        stages = [
+            asdict(stage) | {"waiting": stage.waiting, "seconds_left": stage.seconds_left} for stage, _ in self._stages
+        ]
         status = {
             "state": state,
             "error": error,
@@ -143,7 +147,9 @@ class Progress:
             "pid": os.getpid(),
             "updated": time.time(),
             "dashboard": self._dashboard if state == "running" else None,
-            "stages": [{key: stage[key] for key in ("name", "done", "failed", "waiting", "seconds_left")} for stage in stages],
+            "stages": [
+                {key: stage[key] for key in ("name", "done", "failed", "waiting", "seconds_left")} for stage in stages
+            ],
             "failures": dict(self.failures),
             **self.cluster_state(),
         }

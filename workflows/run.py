@@ -47,7 +47,9 @@ def run_study(
         watched_runner(config, folder, progress) as runner,
     ):
         if store.dropped:
-            progress.say(f"{store.dropped:,} damaged rows were removed from the store; those needed are computed again.")
+            progress.say(
+                f"{store.dropped:,} damaged rows were removed from the store; those needed are computed again."
+            )
         campaign = Campaign(store, runner, progress, keep_failed)
         energies = evaluate(campaign, plan, f"Single points, {guess.name}", plan.having("train", "test"), guess)
         candidates = find_candidates(plan, all_forms, energies, runner, progress, folder)

@@ -30,7 +30,9 @@ def check_filters(plan: Plan) -> None:
             cause = "the training and test data have no curve of these datasets with four points and a minimum"
             raise plan.source.error(["filters", "curves", "datasets"], cause)
         if unusable:
-            plan.warnings.append(f"The filter on distances ignores curves without four points round a minimum: {', '.join(unusable)}.")
+            plan.warnings.append(
+                f"The filter on distances ignores curves without four points round a minimum: {', '.join(unusable)}."
+            )
 
 
 def _curves(setting: CurveFilter, points: Sequence[Point]) -> tuple[dict[str, list[int]], list[str]]:
@@ -38,11 +40,17 @@ def _curves(setting: CurveFilter, points: Sequence[Point]) -> tuple[dict[str, li
     curves = defaultdict(list)
     for row, point in enumerate(points):
         reaction = point.reaction
-        if reaction.curve and reaction.dataset in setting.datasets and not matches(reaction.curve, setting.exclude_curves):
+        if (
+            reaction.curve
+            and reaction.dataset in setting.datasets
+            and not matches(reaction.curve, setting.exclude_curves)
+        ):
             curves[reaction.curve].append(row)
     usable = {}
     for name, rows in curves.items():
-        distances, energies = zip(*sorted((points[row].reaction.distance, points[row].reaction.reference) for row in rows), strict=True)
+        distances, energies = zip(
+            *sorted((points[row].reaction.distance, points[row].reaction.reference) for row in rows), strict=True
+        )
         if len(set(distances)) == len(rows) >= 4 and min(energies) < min(energies[0], energies[-1]):
             usable[name] = rows
     return usable, [name for name in curves if name not in usable]
@@ -62,7 +70,11 @@ def make_filters(plan: Plan, forms: Forms, energies: Energies) -> list[Filter]:
             filters.append(PolynomialBounds(f"{family.title} factor", offset, slopes, family.domain, *interval))
     if settings.max_grid_difference:
         differences = (energies.terms[1:] - energies.terms[0]).reshape(-1, len(TERM_NAMES))
-        filters.append(MagnitudeBound("grid difference", differences @ guess, directions @ differences.T, settings.max_grid_difference))
+        filters.append(
+            MagnitudeBound(
+                "grid difference", differences @ guess, directions @ differences.T, settings.max_grid_difference
+            )
+        )
     columns, predicted = energies.terms[0] @ directions.T, energies.errors(guess) + energies.reference
     distances = np.array([point.reaction.distance for point in energies.points], dtype=float)
     for setting in settings.curves:
@@ -72,6 +84,8 @@ def make_filters(plan: Plan, forms: Forms, energies: Energies) -> list[Filter]:
         if not curves:
             raise StudyError(f"failed single points have left the filter '{name}' without a curve")
         limits = (limit or np.inf for limit in (setting.max_error, setting.rms_error, setting.mean_error))
-        tables = [(distances[rows], energies.reference[rows], predicted[rows], columns[rows]) for rows in curves.values()]
+        tables = [
+            (distances[rows], energies.reference[rows], predicted[rows], columns[rows]) for rows in curves.values()
+        ]
         filters.append(CurveMinima.build(name, tables, *limits))
     return filters

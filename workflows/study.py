@@ -159,7 +159,7 @@ class SearchSettings(_Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.sizes is None and (self.terms != "gga" or self.method == "freezing"):
-            raise ValueError("meta-GGA terms and freezing need `sizes`, such as \"5-7\"")
+            raise ValueError('meta-GGA terms and freezing need `sizes`, such as "5-7"')
         for term in sorted(set(self.forced) & set(self.banned)):
             raise ValueError(f"{term} is both forced and banned")
         return self
@@ -224,6 +224,8 @@ def load_study(study: str | Path) -> tuple[Study, Source]:
     path = Path(study)
     if not path.is_file():
         if str(study) not in shipped_studies():
-            raise InputError(f"{study}: no such study file or shipped study.{suggestion(str(study), shipped_studies())}")
+            raise InputError(
+                f"{study}: no such study file or shipped study.{suggestion(str(study), shipped_studies())}"
+            )
         path = SHIPPED / f"{study}.toml"
     return load_toml(path, Study)

@@ -74,7 +74,9 @@ def show_preview(result: Result) -> None:
         f"Search: {'' if result['fits'] is None else format(result['fits'], ',') + ' forms; '}about {hours['search']:.2g} core-hours.",
     )
     if result["later_at_most"]:
-        _say(f"After the search: up to {result['later_at_most']:,} single points; up to {hours['later_at_most']:.3g} core-hours.")
+        _say(
+            f"After the search: up to {result['later_at_most']:,} single points; up to {hours['later_at_most']:.3g} core-hours."
+        )
     cores = result["workers"] * result["cores_per_worker"]
     _say(f"On {cores:,} cores, that is at least {duration(3600 * sum(hours.values()) / cores)}.")
     _caveats(result)
@@ -87,7 +89,11 @@ def show_search(result: Result) -> None:
         facts += [f"{count:,} of the best removed by {name}" for name, count in found["removed"].items()]
         _say(f"Size {size}: {', '.join(facts)}")
         fits = found["fits"][:_ROWS_SHOWN]
-        _table(("Rank", "wrmsd", "Terms"), [(i, f"{f['wrmsd']:.8f}", " ".join(f["terms"])) for i, f in enumerate(fits, 1)], [2])
+        _table(
+            ("Rank", "wrmsd", "Terms"),
+            [(i, f"{f['wrmsd']:.8f}", " ".join(f["terms"])) for i, f in enumerate(fits, 1)],
+            [2],
+        )
         if len(found["fits"]) > len(fits):
             _say(f"--json gives all {len(found['fits']):,}, with their coefficients.")
     if result["freezing"]:
@@ -109,12 +115,22 @@ def show_energy(result: Result) -> None:
 
 
 def show_check(result: Result) -> None:
-    _table(("Dataset", "Reactions", "Role"), [(n, count, result["roles"].get(n)) for n, count in result["datasets"].items()], [0, 2])
+    _table(
+        ("Dataset", "Reactions", "Role"),
+        [(n, count, result["roles"].get(n)) for n, count in result["datasets"].items()],
+        [0, 2],
+    )
     _say(
         f"{result['name']}: {result['reactions']:,} reactions, {result['species']:,} species, "
         f"{len(result['datasets']):,} datasets, {result['curves']:,} curves.",
-        *(f"Left out of every study: {n:,} reactions; {why}." for why, n in Counter(result["unsupported"].values()).items()),
-        *(f"In both the training and the test set: {first} = {second}" for first, second in result["in_training_and_test"]),
+        *(
+            f"Left out of every study: {n:,} reactions; {why}."
+            for why, n in Counter(result["unsupported"].values()).items()
+        ),
+        *(
+            f"In both the training and the test set: {first} = {second}"
+            for first, second in result["in_training_and_test"]
+        ),
         *(f"Warning: {entry['message']}" for entry in result["warnings"]),
         *(f"Problem: {entry['message']}" for entry in result["problems"]),
         f"Problems: {len(result['problems']):,}.",
@@ -126,16 +142,28 @@ def show_fetched(result: Result) -> None:
 
 
 def show_submitted(result: Result) -> None:
-    _say(f"The driver is job {result['job']}; its log is {result['log']}", f"Watch it with: xcforge status {result['folder']}")
+    _say(
+        f"The driver is job {result['job']}; its log is {result['log']}",
+        f"Watch it with: xcforge status {result['folder']}",
+    )
 
 
 def show_status(status: Result) -> None:
-    _say(f"State: {status['state']}" + (f", with {status.get('workers', 0)} workers" if status["state"] == "running" else ""))
+    _say(
+        f"State: {status['state']}"
+        + (f", with {status.get('workers', 0)} workers" if status["state"] == "running" else "")
+    )
     _say(*filter(None, [status["error"], status["state"] == "running" and status.get("waiting_reason")]))
     if status["stages"]:
         running = status["state"] == "running"
         rows = [
-            (s["name"], s["done"], s["failed"], s["waiting"], duration(s["seconds_left"]) if running and s["seconds_left"] else "")
+            (
+                s["name"],
+                s["done"],
+                s["failed"],
+                s["waiting"],
+                duration(s["seconds_left"]) if running and s["seconds_left"] else "",
+            )
             for s in status["stages"]
         ]
         _table(("Stage", "Done", "Failed", "Waiting", "Time left"), rows, [0])

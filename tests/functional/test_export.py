@@ -54,7 +54,7 @@ def test_the_libxc_parameters_give_the_same_energy(name, published):
     libxc.register_custom_functional_("exported", exported["libxc"], parameters)
     try:
         energy = on_small_grids(dft.UKS(radical(), xc="exported").set(nlc=False)).kernel()
-        by_name = {number: exported["external_parameters"] for number in parameters}
+        by_name = dict.fromkeys(parameters, exported["external_parameters"])
         libxc.register_custom_functional_("named", exported["libxc"], by_name)  # raises on a wrong name
     finally:
         for code in ("exported", "named"):

@@ -44,7 +44,9 @@ def test_scf_and_gradient_equal_those_of_stock_pyscf(name, charge, published):
 @pytest.mark.parametrize("fitted", [False, True])
 def test_gradient_with_d2_agrees_with_finite_differences(fitted, published):
     # D2 is scaled up so that leaving it out of the gradient could not go unseen.
-    functional = replace(published["wB97X"], coefficients={**published["wB97X"].coefficients, "d2": 50.0, "css_21": 0.5})
+    functional = replace(
+        published["wB97X"], coefficients={**published["wB97X"].coefficients, "d2": 50.0, "css_21": 0.5}
+    )
     mol = gto.M(atom="H 0 0 0; F 0 0 0.92; He 0.3 0 3.3", basis="6-31G", verbose=0)
     mf = kohn_sham(mol, functional, grid=(40, 110)).set(conv_tol=1e-11)
     mf = (mf.density_fit("def2-universal-jkfit") if fitted else mf).run()
@@ -94,7 +96,10 @@ def test_d3_and_d4_equal_those_of_their_own_packages(name, package, options):
     interface = pytest.importorskip(f"{package}.pyscf")
     mol = water(1, "sto-3g")
     expected = getattr(interface, f"{package.upper()}Dispersion")(mol, xc="b3lyp", **options).kernel()[0]
-    species, level = Species("water", ("O", "H", "H"), tuple(map(tuple, mol.atom_coords())), 1, 2), Level("sto-3g", (30, 50))
+    species, level = (
+        Species("water", ("O", "H", "H"), tuple(map(tuple, mol.atom_coords())), 1, 2),
+        Level("sto-3g", (30, 50)),
+    )
     difference = np.subtract(*(single_point(species, load_functional(xc), level).energy for xc in (name, "B3LYP")))
     assert difference == pytest.approx(expected, abs=1e-9)
 

@@ -51,7 +51,9 @@ def test_energies_match_qchem(name, reference, databases):
 
 def test_fitted_terms_agree_with_exact_ones():
     guess, level = Functional.lsda(0.15, 0.3), Level("def2-SVP", (40, 110))
-    fitted, exact = (single_point(STARTER["H2O"], guess, replace(level, exact_integrals=flag)) for flag in (False, True))
+    fitted, exact = (
+        single_point(STARTER["H2O"], guess, replace(level, exact_integrals=flag)) for flag in (False, True)
+    )
     assert fitted.energy == pytest.approx(exact.energy, abs=1e-5)
     np.testing.assert_allclose(fitted.terms, exact.terms, atol=2e-4)
 
@@ -80,7 +82,9 @@ def test_stability_check_breaks_the_spin_symmetry_of_stretched_hydrogen():
     pbe, level = load_functional("PBE"), replace(SMALL, exact_integrals=True)
     record = single_point(pair("HH", 3.0), pbe, replace(level, stability=True))
     apart = np.array([np.diag([1.0, 0, 0, 0]), np.diag([0, 0, 1.0, 0])])
-    assert record.energy == pytest.approx(stock_energy(pair("HH", 3.0), "PBE", replace(level, unrestricted=True), apart), abs=1e-7)
+    assert record.energy == pytest.approx(
+        stock_energy(pair("HH", 3.0), "PBE", replace(level, unrestricted=True), apart), abs=1e-7
+    )
     assert record.spin_squared > 0.9
     assert "followed an instability" in record.message
     assert "spin contamination" in record.message
@@ -150,7 +154,9 @@ def test_sg1_has_its_published_size_and_a_fallback_beyond_argon():
         mol = gto.M(atom=symbol, basis="def2-SVP", verbose=0)
         grids = make_grids(mol, "SG-1").build()
         sizes[symbol] = np.count_nonzero(grids.weights)
-        assert dft.numint.NumInt().get_rho(mol, mol.RHF().get_init_guess(), grids) @ grids.weights == pytest.approx(electrons, abs=0.05)
+        assert dft.numint.NumInt().get_rho(mol, mol.RHF().get_init_guess(), grids) @ grids.weights == pytest.approx(
+            electrons, abs=0.05
+        )
     assert sizes == {"He": 3752, "Ne": 3816, "Ar": 3760, "Kr": 50 * 194}
 
 

@@ -1,0 +1,37 @@
+# After `conda env create` and `conda activate xcforge`, run: pip install --no-deps .
+name: xcforge
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - ase>=3.25
+  - basis_set_exchange>=0.11
+  - bokeh>=3.1
+  - cloudpickle>=3
+  - cryptography>=43
+  - dask-core>=2025.1
+  - dask-jobqueue>=0.9
+  - dftd3-python>=1.2
+  - dftd4-python>=3.7
+  - distributed>=2025.1
+  - jinja2>=3.1
+  - matplotlib-base>=3.9
+  - numba>=0.62
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - psutil>=6
+  - pydantic>=2.9
+  - pyscf>=2.15
+  - rich>=13
+  - scipy>=1.14
+  - threadpoolctl>=3.5
+  - typer>=0.15
+  - xarray>=2025.7
+  - zarr>=3.1.6
+  # For development
+  - mypy>=1.15
+  - pytest>=8
+  - pyyaml>=6
+  - ruff>=0.12
+  - setuptools>=77

@@ -1,0 +1,250 @@
+"""Users' own files, as they are really saved."""
+
+import pickle
+import random
+
+import ase.io
+import numpy as np
+import openpyxl
+import pytest
+from ase.build import molecule
+
+from xcforge.datasets import InputError, Reaction, Species, load_database, read_geometry
+from xcforge.datasets import sheets as sheets_module
+from xcforge.datasets.checks import twins
+from xcforge.datasets.counterpoise import with_counterpoise
+from xcforge.datasets.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
+
+HYDROXIDE = "2\n-1 1\nO 0.0 0.0 -0.1\nH 0.0 0.0 0.875\n"
+GEOMETRIES = {
+    "H": "1\n0 2\nH 0 0 0\n",
+    "H2": "2\n0 1\nH 0 0 0\nH 0 0 0.74\n",
+    "O": "1\n0 3\nO 0 0 0\n",
+    "OH-": HYDROXIDE,
+}
+TABLE = "name,dataset,equation,reference (kcal/mol)\nr1,A,H2 -> 2 H,109.49\nr2,B,O + 0.5 H2 -> OH-,-94.5\n"
+EXPECTED = [("r1", "A", {"H2": -1, "H": 2}, 109.49), ("r2", "B", {"O": -1, "H2": -0.5, "OH-": 1}, -94.5)]
+
+
+def geometry(tmp_path, text, name="a.xyz"):
+    (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return read_geometry(tmp_path / name)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "db" / "geometries").mkdir(parents=True)
+    for name, text in GEOMETRIES.items():
+        (tmp_path / "db" / "geometries" / f"{name}.xyz").write_text(text)
+    return tmp_path / "db"
+
+
+def load(folder, table, unit=None, name="table.csv"):
+    (folder / name).write_bytes(table if isinstance(table, bytes) else table.encode())
+    return load_database(folder, unit)
+
+
+def rows(database):
+    assert database.problems == []
+    return [
+        (r.name, r.dataset, {s: n for n, s in r.parts}, round(r.reference * KCAL_PER_HARTREE, 6))
+        for r in database.reactions
+    ]
+
+
+def resaved(text, seed):
+    """The text as some program might save it."""
+    choose = random.Random(seed).choice
+    text = text.replace(" -0", choose([" -0", " \u22120"])).replace(",-", choose([",-", ",\u2212"]))
+    text = choose(["", "\n"]) + text + choose(["", "\n\n", " \n"])
+    text = text.replace("\n", choose(["\n", "\r\n", "\r", " \n"]))
+    return text.encode(choose(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]))
+
+
+@pytest.mark.parametrize("change", [
+    ("-1 1", "-1, 1"), ("-1 1", "charge=-1, multiplicity=1"), ("-1 1", "Charge: -1 Mult: 1"), ("-1 1", "-1 1 # anion"),
+    ("-1 1", 'Properties=species:S:1:pos:R:3 charge=-1 pbc="F F F"'), ("-1 1", "chrg=-1 uhf=0"), ("O 0", "8 0"),
+    ("H 0", "h 0"), ("H 0", "H1 0"), (" ", "\t"), (" ", "\u00a0"), (".", ","), ("0.875", "8.75D-01"), (" 0.0", ", 0.0"),
+    ("\nH", "\n\nH"),
+])  # fmt: skip
+def test_spellings_of_one_geometry(change, tmp_path):
+    clean = geometry(tmp_path, HYDROXIDE).species
+    assert (clean.symbols, clean.charge, clean.multiplicity) == (("O", "H"), -1, 1)
+    assert clean.positions[1][2] * ANGSTROM_PER_BOHR == pytest.approx(0.875)
+    for seed in range(12):
+        assert geometry(tmp_path, resaved(HYDROXIDE.replace(*change), seed)).species == clean
+
+
+@pytest.mark.parametrize(("change", "cause"), [
+    (("2\n", "3\n"), "line 1: the atom count is 3, but 2"), (("2\n", "1\n"), "count is 1, but 2"),
+    (("-1 1", "0 1"), "9 electrons"), (("-1 1", "-1 0"), "multiplicity 0"), (("-1 1", "-1 1 anion"), "line 2.*title"),
+    (("-1 1", "charge=minus"), "whole number"), (("-1 1", "charge=0.5"), "whole number"), (("-1 1", "spin=2"), "spin"),
+    (("-1 1", "in bohr"), "unit=bohr"), (("-1 1", 'Lattice="5 0 0 0 5 0 0 0 5"'), "periodic"),
+    (("H 0", "Q 0"), "line 4: 'Q' is not an element"), (("0.875", "nan"), "not a number"), (("0.875", "-0.1"), "overlap"),
+    (("O 0.0", "O 8.0 0.0"), "line 3.*5 fields"), (("2\n", "99999\n"), "limit"), (("2\n-1 1\n", ""), "number of atoms"),
+])  # fmt: skip
+def test_a_faulty_geometry_is_refused_with_its_cause(change, cause, tmp_path):
+    with pytest.raises(InputError, match=f"a.xyz.*{cause}"):
+        geometry(tmp_path, HYDROXIDE.replace(*change, 1))
+
+
+def test_a_plain_title_means_neutral_and_lowest_spin(tmp_path):
+    odd, even = geometry(tmp_path, HYDROXIDE.replace("-1 1", "my radical")), geometry(tmp_path, "1\n\nO 0 0 0")
+    assert (odd.species.charge, odd.species.multiplicity, even.species.multiplicity, even.warnings) == (0, 2, 1, [])
+    assert "doublet" in odd.warnings[0]
+
+
+@pytest.mark.parametrize("label", ["@O", "Gh(O)", "ghost-O", "O:"])
+def test_ghost_atoms_and_bohr(label, tmp_path):
+    species = geometry(tmp_path, f"2\nunit=bohr\n{label} 0 0 0\nHe 0 0 4\n").species
+    assert (species.ghosts, species.electrons, species.positions[1]) == ({0}, 2, pytest.approx((0, 0, 4)))
+
+
+def test_other_formats_come_through_ase_and_a_pickle_never_does(tmp_path):
+    ase.io.write(tmp_path / "w.pdb", molecule("H2O"))
+    ase.io.write(tmp_path / "c.com", molecule("H2O"), charge=1, mult=2)
+    water, cation = read_geometry(tmp_path / "w.pdb"), read_geometry(tmp_path / "c.com")
+    assert (water.species.formula, cation.species.charge, cation.species.multiplicity, cation.warnings) == (
+        "H2O",
+        1,
+        2,
+        [],
+    )
+    assert "neutral" in water.warnings[0]
+
+    class Touches:
+        def __reduce__(self):
+            return (tmp_path / "touched").touch, ()
+
+    for name in ("a.pckl", "a.traj", "a.py", "a.db"):
+        with pytest.raises(InputError, match="cannot read"):
+            geometry(tmp_path, b"PickleTrajectory" + pickle.dumps(Touches()), name)
+    assert not (tmp_path / "touched").exists()
+
+
+@pytest.mark.parametrize("table", [
+    TABLE,
+    TABLE.replace(",", ";").replace(".", ","),
+    TABLE.replace(",", "\t"),
+    TABLE.replace("109.49", "1.0949D+02").replace("0.5", "1/2"),
+    TABLE.replace("name,dataset,equation,reference", "NAME, Dataset, Reaction, Ref_Energy".replace("Ref_", "Reference ")),
+    "My reactions, 2024 edition,,\n,,,\n" + TABLE.replace("\nr2", "\n,,,\n# a remark\nr2"),
+    "Energies in kcal/mol\n" + TABLE.replace(" (kcal/mol)", ""),
+    'Reaction,Dataset,Reference,Unit,Stoichiometry\nr1,A,458.10616,kJ/mol,"-1,H2,2,H"\nr2,B,-94.5,kcal/mol,-1,O,-0.5,H2,1,OH-\n',
+    "name,dataset,ref_kcal_mol,coef1,species1,coef2,species2,coef3,species3\nr1,A,109.49,-1,H2,2,H,,\nr2,B,-94.5,-1,O,-.5,H2,1,OH-\n",
+])  # fmt: skip
+def test_spellings_of_one_table(table, folder):
+    for seed in range(12):
+        assert rows(load(folder, resaved(table, seed))) == EXPECTED
+
+
+def test_a_workbook(folder):
+    workbook = openpyxl.Workbook()
+    for row in (["Title"], [], ["Name", "Dataset", "Equation", "Reference / eV"], ["r", "A", "H2 -> 2 H", 4.748]):
+        workbook.active.append(row)
+    workbook.save(folder / "table.xlsx")
+    assert rows(load_database(folder))[0][3] == pytest.approx(4.748 * 23.060548)
+
+
+def test_rows_without_a_header_need_a_unit_unless_they_are_accdbs(folder):
+    table = "A_1,-1,H2,2,H,0.17\n"
+    with pytest.raises(InputError, match="unit of the reference energies is not stated"):
+        load(folder, table)
+    assert load(folder, table, "eV").reactions[0].reference == pytest.approx(0.17 / 27.211386)
+    assert load(folder, table, name="DatasetEval.csv").reactions == [Reaction("A_1", "A", ((-1, "H2"), (2, "H")), 0.17)]
+
+
+@pytest.mark.parametrize(("table", "unit", "cause"), [
+    (TABLE, "eV", "both eV and kcal/mol"), (TABLE, "erg", "not a known unit"), ("", None, "no reactions"),
+    (TABLE.replace("r1", "r\xe9").encode("cp1252"), None, "line 2.*UTF-8"), (TABLE.replace("r1", '"r1'), None, "quote"),
+    (TABLE.replace("dataset", "energy"), None, "both the reference"),
+])  # fmt: skip
+def test_a_table_that_cannot_be_read_is_refused(table, unit, cause, folder):
+    with pytest.raises(InputError, match=cause):
+        load(folder, table, unit)
+
+
+def test_all_problems_come_in_one_pass(folder, tmp_path):
+    (tmp_path / "outside.xyz").write_text(GEOMETRIES["H"])
+    (folder / "link.xyz").symlink_to(tmp_path / "outside.xyz")
+    (folder / "O.xyz").write_text(GEOMETRIES["O"])
+    (folder / "bad.xyz").write_text("1\n0 1\nH 0 0 0\n")
+    faults = {
+        "r1,A,H2 -> H + H,1": "2 reactions are named r1",
+        "b,A,H2 -> H,1": "do not balance: H -1",
+        "c,A,H -> none,1": "no geometry file for none",
+        "d,A,H -> ../outside,1": "no geometry file for ../outside",
+        f"e,A,H -> {tmp_path}/outside.xyz,1": f"no geometry file for {tmp_path}",
+        "f,A,H -> link,1": "leads out of",
+        "g,A,H -> bad,1": "cannot have multiplicity 1",
+        "h,A,H2 -> 2 H,": "line 11: h has no reference",
+        'i,A,H2 -> 2 H,"1,234"': "thousands separator",
+        "j,A,H2 -> 2 H,109,49": "more cells than the header",
+        "k,A,H2 2 H,1": "neither like",
+        "l,A,H2 -> 2 H,inf": "not a number",
+    }
+    messages = [problem.message for problem in load(folder, TABLE + "\n".join(faults)).problems]
+    for cause in (*faults.values(), "several files could be O"):
+        assert sum(cause in message for message in messages) == 1, cause
+
+
+def test_a_bare_proton_may_be_left_out_and_another_letter_case_is_announced(folder):
+    database = load(folder, "equation,reference (eV)\noh- -> O,1\nH2 -> H,1\nOH- + H2 -> O + 3 H,1\n")
+    assert "letter case" in database.warnings[0].message
+    assert [problem.reaction for problem in database.problems] == ["row_2", "row_3"]
+    (folder / "O2-.xyz").write_text("1\n-2 1\nO 0 0 0\n")
+    assert load(folder, "equation,reference (eV)\nOH- -> O2-,1\n").problems == []
+
+
+def test_too_many_rows_are_refused(folder, monkeypatch):
+    monkeypatch.setattr(sheets_module, "_MAX_ROWS", 2)
+    with pytest.raises(InputError, match="limit"):
+        load(folder, TABLE)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_mangled_files_never_crash_the_readers(seed, folder):
+    generator, outcomes = random.Random(seed), set()
+
+    def mangled(text):
+        pieces = list(text)
+        for _ in range(generator.randint(1, 4)):
+            pieces[generator.randrange(len(pieces))] = generator.choice(
+                [*'\n\0,;"-/.=#@ e9\u0663', "", "->", "1e999", "9" * 5000]
+            )
+        return "".join(pieces)
+
+    for _ in range(150):
+        (folder / "geometries" / "OH-.xyz").write_text(mangled(HYDROXIDE), encoding="utf-8")
+        try:
+            database = load(folder, mangled(TABLE))
+        except InputError:
+            outcomes.add("refused")
+            continue
+        outcomes.add("read")
+        assert np.isfinite([reaction.reference for reaction in database.reactions]).all()
+    assert outcomes == {"read", "refused"}
+
+
+def test_twins_are_found_under_other_names_and_orientations():
+    species = {
+        "a": Species.from_angstrom("a", "HH", [[0, 0, 0], [0, 0, 0.74]]),
+        "b": Species.from_angstrom("b", "HH", [[1, 0, 0], [1.74, 0, 0]]),
+        "c": Species.from_angstrom("c", "HH", [[0, 0, 0], [0, 0, 0.75]]),
+        "h": Species.from_angstrom("h", "H", [0, 0, 0], 0, 2),
+    }
+    first = Reaction("first", "A", ((-1, "a"), (2, "h")), 1)
+    others = [Reaction(name, "B", ((0.5, name), (-1, "h")), 1) for name in "bc"]
+    assert twins([first], others, species) == [(first, others[0])]
+
+
+def test_counterpoise_adds_the_deformation_of_a_relaxed_monomer_and_refuses_other_reactions():
+    starter = load_database("starter").species
+    dimer, water = starter["S22_Water_dimer"], starter["H2O"]
+    rigid = with_counterpoise([(1, dimer), (-1, starter["S22_Water_dimer_B"]), (-1, starter["S22_Water_dimer_A"])])
+    assert [(n, sorted(s.ghosts)) for n, s in rigid] == [(1, []), (-1, [3, 4, 5]), (-1, [0, 1, 2])]
+    relaxed = with_counterpoise([(2, water), (-1, dimer)])
+    assert [(n, len(s.symbols)) for n, s in relaxed] == [(-1, 6), *[(1, 6), (-1, 3), (1, 3)] * 2]
+    for parts in ([(1, dimer), (-1, water)], [(1, dimer), (-2, starter["NH3"])], [(1, dimer), (1, water)]):
+        with pytest.raises(InputError, match="counterpoise"):
+            with_counterpoise(parts)

@@ -1,0 +1,101 @@
+"""The layout, the two dependency lists, and installing."""
+
+import ast
+import importlib
+import json
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tomllib
+import venv
+from pathlib import Path
+
+import pytest
+import yaml
+
+ROOT = Path(__file__).resolve().parents[1]
+MAY_IMPORT = {
+    "datasets": set(),
+    "functional": {"xcforge.datasets", "pyscf"},
+    "search": set(),
+    "cluster": {"dask", "distributed", "dask_jobqueue"},
+    "workflows": {"xcforge.datasets", "xcforge.functional", "xcforge.search", "xcforge.cluster", "dask", "distributed"},
+}
+RESTRICTED = set().union(*MAY_IMPORT.values()) | {"xcforge.workflows"}
+CONDA_NAMES = {
+    "basis-set-exchange": "basis_set_exchange",
+    "dask": "dask-core",
+    "dftd3": "dftd3-python",
+    "dftd4": "dftd4-python",
+    "matplotlib": "matplotlib-base",
+}
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_import_rules(package):
+    forbidden = RESTRICTED - MAY_IMPORT[package] - {f"xcforge.{package}"}
+    names = {(path.name, name) for path in (ROOT / package).rglob("*.py") for name in imported(path)}
+    assert names
+    assert [(file, name) for file, name in names if any(f"{name}.".startswith(f"{bad}.") for bad in forbidden)] == []
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_every_public_name_exists_and_is_documented(package):
+    module = importlib.import_module(f"xcforge.{package}")
+    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    assert [name for name in module.__all__ if not hasattr(module, name) or f"`{name}" not in manual] == []
+
+
+def test_environment_yml_is_in_step_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text())
+    wanted = {f"python{project['requires-python']}", "pip"}
+    for requirement in project["dependencies"] + project["optional-dependencies"]["dev"]:
+        name, versions = re.fullmatch(r"([\w-]+)(.*)", requirement).groups()
+        wanted.add(CONDA_NAMES.get(name, name) + versions)
+    assert environment["channels"] == ["conda-forge"]
+    assert set(environment["dependencies"]) == wanted
+
+
+def test_an_install_from_a_git_url_runs_outside_the_checkout(tmp_path):
+    """pip builds a wheel from the URL, so this covers the wheel's content too. Dependencies come from this environment."""
+    if not shutil.which("git"):
+        pytest.skip("git is not installed")
+    source, place = tmp_path / "source", tmp_path / "environment"
+    source.mkdir()
+    for package in MAY_IMPORT:
+        shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    for command in ("init -q", "add .", "-c user.name=test -c user.email=test@example.org commit -qm test"):
+        subprocess.run(["git", *command.split()], cwd=source, check=True)
+    venv.create(place)
+    python = place / "bin" / "python"
+    (next(place.glob("lib/*/site-packages")) / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    install = [
+        "install",
+        "-q",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--ignore-installed",
+        f"git+{source.as_uri()}",
+    ]
+    subprocess.run([sys.executable, "-m", "pip", "--python", python, *install], check=True, capture_output=True)
+
+    installed = next(place.glob("lib/*/site-packages/xcforge"))
+    shipped = {path.relative_to(source) for package in MAY_IMPORT for path in (source / package).rglob("*.*")}
+    assert {path for path in shipped if not (installed / path).exists()} == set()
+    command = [place / "bin" / "xcforge", "run", "quickstart", "--dry-run", "--json"]
+    assert json.loads(subprocess.check_output(command, cwd=tmp_path))["fits"] == 81_919
