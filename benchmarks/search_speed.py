@@ -70,9 +70,7 @@ def speed(path: Path) -> None:
     started = time.perf_counter()
     search(matrix, [7], settings=Settings(TOP))
     seconds = time.perf_counter() - started
-    print(
-        f"7 terms, top {TOP:,}, search() on one core: {seconds:.1f} s, {count / seconds / baseline:,.0f} times the baseline"
-    )
+    print(f"7 terms, top {TOP:,}, search(): {seconds:.1f} s, {count / seconds / baseline:,.0f} times the baseline")
     for size, top in ((7, TOP), (8, TOP), *([(9, TOP)] if "--nine" in sys.argv else [])):
         (one, peak_one), (two, peak_two) = (command(path, size, top, workers) for workers in (1, 2))
         ratio = f", {count / one / baseline:,.0f} times the baseline" if size == 7 else ""
@@ -97,9 +95,7 @@ def brute_force(path: Path, size: int = 4) -> None:
     subsets = space.listed(size, 0, space.count(size))
     best = subsets[np.argsort(qr_fits(matrix.factors.train, matrix.factors.total, subsets)[1])[:TOP]]
     found = search(matrix, [size], space, Settings(TOP))[size].subsets
-    print(
-        f"Of {len(subsets):,} subsets of {size} terms, the top {TOP:,} differ in {np.any(best != found, axis=1).sum()} places"
-    )
+    print(f"Of {len(subsets):,} subsets, the top {TOP:,} differ in {np.any(best != found, axis=1).sum()} places")
 
 
 if __name__ == "__main__":

@@ -81,11 +81,11 @@ class ClusterConfig(_Section):
     scheduler: Literal["slurm", "pbs", "sge", "lsf", "moab", "oar", "htcondor", "local", "running"] = "slurm"
     partition: Word | None = None
     account: Word | None = None
-    cores: int = Field(1, ge=1, le=4096)
+    cores: int = Field(default=1, ge=1, le=4096)
     memory: Memory = "4 GB"
     walltime: Duration = "04:00:00"
-    workers_per_job: int = Field(1, ge=1, le=4096)
-    max_jobs: int = Field(1, ge=1, le=10_000)
+    workers_per_job: int = Field(default=1, ge=1, le=4096)
+    max_jobs: int = Field(default=1, ge=1, le=10_000)
     interface: Word | None = None
     setup: list[str] = []
     directives: list[Line] = []
@@ -93,7 +93,7 @@ class ClusterConfig(_Section):
     task_timeout: Duration | None = None
     connect_timeout: Duration = "00:05:00"
     queue_timeout: Duration = "7-00:00:00"
-    dashboard_port: int = Field(8787, ge=0, le=65535)
+    dashboard_port: int = Field(default=8787, ge=0, le=65535)
     address: Line | None = None
     tls: Credentials | None = None
     driver: DriverJob = DriverJob()

@@ -50,9 +50,12 @@ def _job_options(config: ClusterConfig, folder: Path) -> dict[str, Any]:
         "job_extra_directives": config.directives,
         "death_timeout": 60,
     }
+    if config.scheduler != "slurm":
+        log = f"exec >>{shlex.quote(str(folder / 'logs'))}/worker-$(hostname)-$$.log 2>&1"
+        options["job_script_prologue"] = [log, *config.setup]
     if config.scheduler == "htcondor":
-        directives = dict(map(str.strip, line.partition("=")[::2]) for line in config.directives)
-        return options | {"disk": "10GB", "job_extra_directives": directives, "log_directory": str(folder / "logs")}
+        directives = {key.strip(): value.strip() for key, _, value in (d.partition("=") for d in config.directives)}
+        return options | {"disk": "10GB", "job_extra_directives": directives}
     hours, seconds = divmod(parse_duration(config.walltime), 3600)
     walltime = f"{hours:02}:{seconds // 60:02}" + ("" if config.scheduler == "lsf" else f":{seconds % 60:02}")
     account = "account" if config.scheduler in ("slurm", "pbs", "moab") else "project"
@@ -60,8 +63,6 @@ def _job_options(config: ClusterConfig, folder: Path) -> dict[str, Any]:
     if config.scheduler == "slurm":
         options["job_extra_directives"] = [slurm.log_directive(folder / "logs", "worker"), *config.directives]
         options["job_mem"] = f"{-(-parse_memory(config.memory) // 2**20)}M"
-    elif config.scheduler != "oar":
-        options["log_directory"] = str(folder / "logs")
     return options
 
 

@@ -9,12 +9,13 @@ from distributed import Security
 
 def fresh_security(folder: Path | None = None) -> Security:
     """New keys: in memory, or for workers on other machines in `folder`, where only their owner can read them."""
-    security = Security.temporary()
+    security: Security = Security.temporary()
     if folder is None:
         return security
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(mode=0o700, parents=True)
-    for path, content in zip(key_files(folder), (security.tls_ca_file, security.tls_worker_key), strict=True):
+    worker = security.get_tls_config_for_role("worker")
+    for path, content in zip(key_files(folder), (worker["cert"], worker["key"]), strict=True):
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
             file.write(content)
     return security

@@ -68,7 +68,7 @@ def _unpack(file: Path, source: str, archive: Archive, folder: Path) -> None:
                 target = folder.joinpath(*parts)
                 target.parent.mkdir(parents=True, exist_ok=True)
                 with target.open("wb") as output:
-                    shutil.copyfileobj(tar.extractfile(member), output)  # type: ignore[misc]
+                    shutil.copyfileobj(tar.extractfile(member), output)  # type: ignore[arg-type]
             while tar.fileobj.read(1 << 20):  # the compression's checksum comes at the very end
                 pass
     except (OSError, EOFError, tarfile.TarError, zlib.error, LZMAError) as error:

@@ -52,7 +52,7 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}, line {line}: byte 0x{raw[error.start]:02x} is not {encoding.upper()} text. Save the file as UTF-8."
+            f"{path}, line {line}: byte 0x{raw[error.start]:02x} is not {encoding.upper()}. Save the file as UTF-8."
         ) from None
     return re.sub(r"\r+\n?", "\n", plain(text)).rstrip("\x1a")
 

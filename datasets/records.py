@@ -24,7 +24,7 @@ class Record:
     key: str = _variable("", "hash of everything that determines this result")
     name: str = _variable("", "name under which the species was first computed")
     formula: str = _variable("", "elements and their counts, without ghost atoms")
-    status: Status = _variable("failed", "converged, unconverged or failed")
+    status: Status = _variable("failed", "converged, unconverged or failed")  # noqa: RUF009
     message: str = _variable("", "cause of a failure, or warnings about a converged result")
     basis: str = _variable("", "orbital basis")
     functional: str = _variable("", "functional of the SCF")

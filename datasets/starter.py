@@ -125,7 +125,7 @@ def _add_rare_gases(database: Database) -> None:
         curve = f"RG6_{''.join(pair)}"
         for offset in _RARE_GAS_OFFSETS:
             distance = round(minimum * ANGSTROM_PER_BOHR + offset, 1)
-            name = database.add(Species.from_angstrom(f"{curve}_{distance}", pair, [[0, 0, 0], [0, 0, distance]]))
+            name = database.add(Species.from_angstrom(f"{curve}_{distance}", pair, [0.0, 0, 0, 0, 0, distance]))
             parts = ((1, name), (-1, pair[0]), (-1, pair[1]))
             energy = tang_toennies(pair, distance / ANGSTROM_PER_BOHR)
             database.reactions.append(Reaction(name, "RG6", parts, energy, curve, distance))

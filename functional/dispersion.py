@@ -82,7 +82,10 @@ def d2_constants(numbers: NDArray[Any]) -> NDArray[np.float64]:
 
     check_d2_elements(chemical_symbols[number] for number in numbers)
     constants = np.array([table["Y-Cd" if 39 <= number <= 48 else chemical_symbols[number]] for number in numbers])
-    return constants.T * np.array([[1e-3 / KJ_PER_HARTREE * (10 / ANGSTROM_PER_BOHR) ** 6], [1 / ANGSTROM_PER_BOHR]])
+    in_atomic_units: NDArray[np.float64] = constants.T * np.array(
+        [[1e-3 / KJ_PER_HARTREE * (10 / ANGSTROM_PER_BOHR) ** 6], [1 / ANGSTROM_PER_BOHR]]
+    )
+    return in_atomic_units
 
 
 def _pairwise(numbers: NDArray[Any], positions: NDArray[np.float64], model: str) -> tuple[float, NDArray[np.float64]]:

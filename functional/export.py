@@ -101,7 +101,7 @@ def libxc_parameters(functional: Functional) -> dict[str, Any]:
         },
         "vv10": functional.definition()["vv10"],
         "d2_s6": functional.coefficients.get("d2"),
-        "note": "Set exact exchange, VV10 and D2 in the host program as given here, whatever the libxc functional implies.",
+        "note": "Set exact exchange, VV10 and D2 in the host program as given here, whatever libxc implies.",
     }
 
 
@@ -150,7 +150,7 @@ def _latex(functional: Functional) -> str:
     ]
     nonlinear = {r"\omega": functional.omega} | dict(zip("bC", functional.vv10 or (), strict=False))
     rows += [(symbol, repr(value)) for symbol, value in nonlinear.items() if value]
-    name = functional.name.translate(str.maketrans(_LATEX_ESCAPES))
+    name = "".join(_LATEX_ESCAPES.get(character, character) for character in functional.name)
     lines = [
         r"\begin{table}",
         r"  \centering",

@@ -144,7 +144,7 @@ class Functional:
             str(content.get("name", "unnamed")),
             content["coefficients"],
             content.get("omega", 0.0),
-            vv10 and (vv10["b"], vv10["C"]),
+            (vv10["b"], vv10["C"]) if vv10 else None,
             content.get("pw92", "PW"),
             notes if isinstance(notes, dict) else {"text": notes},
         )

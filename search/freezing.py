@@ -12,7 +12,7 @@ from xcforge.search.space import Space
 
 @dataclass(frozen=True)
 class Round:
-    """One search with the `frozen` columns. `commonest` is the other column that its fits use most: `uses` times."""
+    """One search with `frozen` columns. Of the others, its fits use `commonest` most: `uses` times."""
 
     frozen: tuple[int, ...]
     result: SizeResult

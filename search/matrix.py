@@ -79,7 +79,7 @@ class Matrix:
         train, total = (np.sqrt(w[w > 0, None]) * columns[w > 0] for w in (self.w_train, self.w_total))
         norms = np.linalg.norm(train, axis=0)
         scales = np.where(norms > 0, norms, 1.0)
-        train_factor, total_factor = (np.ascontiguousarray(np.linalg.qr(m / scales, "r").T) for m in (train, total))
+        train_factor, total_factor = (np.asarray(np.linalg.qr(m / scales, "r")).T.copy() for m in (train, total))
         return Factors(train_factor, total_factor, scales, len(train), len(total))
 
 

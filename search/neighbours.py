@@ -61,9 +61,9 @@ class Walk:
         ranking.add(fits[_new_rows(fits.subsets, ranking)])
 
     def unexpanded(self, size: int, count: int) -> Subsets:
-        """The best not yet expanded, now marked as expanded: those that pass the filters, and some that may lead there."""
+        """Mark and return the best not yet expanded: those that pass the filters, and some that may lead there."""
         fits = self.rankings[size].fits()
-        picked = []
+        picked: list[NDArray[np.int16]] = []
         for subsets, wanted in ((fits.passing().subsets, count - count // 4), (fits.subsets, count)):
             for subset, key in zip(subsets, subset_hashes(subsets).tolist(), strict=True):
                 if len(picked) >= wanted:

@@ -61,7 +61,7 @@ class Problem:
         if limit == np.inf:
             return subsets
         bounds = self.with_margin(limit), self.rounding(subsets.shape[1])
-        return subsets[may_reach(self.train_gram, self.total_gram, subsets, *bounds)]
+        return np.compress(may_reach(self.train_gram, self.total_gram, subsets, *bounds), subsets, axis=0)
 
     def fit(self, subsets: Subsets, limit: float = np.inf) -> tuple[Fits, int]:
         """The fits that score `limit` or less, with their verdicts; and the number of rank-deficient subsets."""

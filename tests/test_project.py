@@ -69,7 +69,7 @@ def test_environment_yml_is_in_step_with_pyproject():
 
 
 def test_an_install_from_a_git_url_runs_outside_the_checkout(tmp_path):
-    """pip builds a wheel from the URL, so this covers the wheel's content too. Dependencies come from this environment."""
+    """pip builds a wheel from the URL, so this covers the wheel too. Dependencies come from this environment."""
     if not shutil.which("git"):
         pytest.skip("git is not installed")
     source, place = tmp_path / "source", tmp_path / "environment"

@@ -95,7 +95,7 @@ class Campaign:
             arrived = [(waiting[outcome.name], outcome) for outcome in batch if not isinstance(outcome.result, OSError)]
             self.store.write(
                 outcome.result
-                or replace(blank_record(job.species, functional, job.level, parents[job]), message=outcome.error)
+                or replace(blank_record(job.species, functional, job.level, parents[job]), message=outcome.error or "")
                 for job, outcome in arrived
             )
             for job, _ in arrived:

@@ -47,7 +47,7 @@ class Candidates:
 
 
 def design_matrix(forms: Forms, energies: Energies) -> Matrix:
-    """In kcal/mol. A solution is the change of the coefficients from those of the functional that gave the densities."""
+    """In kcal/mol. A solution is the change from the coefficients of the functional that gave the densities."""
     training = np.array([point.dataset.role == "train" for point in energies.points], dtype=bool)
     if not training.any():
         raise StudyError("failed single points have left no training data")

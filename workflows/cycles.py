@@ -48,7 +48,7 @@ def make_self_consistent(campaign: Campaign, plan: Plan, selected: Candidate, fu
         functional = with_coefficients(functional, functional.name, coefficient_vector(functional) + change)
     if not settled:
         plan.warnings.append(
-            f"The coefficients have not settled: after cycle {cycle} one would still change by {np.abs(change).max():.2g}."
+            f"The coefficients have not settled: cycle {cycle} would still change one by {np.abs(change).max():.2g}."
         )
 
     points = [point for point in plan.points if point.reaction.name not in plan.left_out]

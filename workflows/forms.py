@@ -107,4 +107,5 @@ def descriptor(study: Study, free_terms: Sequence[str], uniform_gas: bool) -> st
         factors.append(("" if is_gga else "_").join(powers) or "\u2205")
     exact = guess.exact_exchange or any(term.startswith("exx") for term in free_terms)
     dispersion = {"none": "N", "d2": "D", "vv10": "V"}[guess.dispersion]
-    return f"{guess.exchange[0].upper()}{dispersion}-{'.'.join(factors)}.{'X' if exact else '0'}{'y' if uniform_gas else 'n'}"
+    ending = ("X" if exact else "0") + ("y" if uniform_gas else "n")
+    return f"{guess.exchange[0].upper()}{dispersion}-{'.'.join(factors)}.{ending}"

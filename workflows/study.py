@@ -113,17 +113,17 @@ class LevelSettings(_Section):
     exact_integrals: bool = False
     unrestricted: bool = False
     stability: bool = False
-    gradient_tolerance: float = Field(3e-5, ge=1e-9, le=1e-3)
-    max_cycles: int = Field(60, ge=1, le=10_000)
+    gradient_tolerance: float = Field(default=3e-5, ge=1e-9, le=1e-3)
+    max_cycles: int = Field(default=60, ge=1, le=10_000)
 
 
 class Guess(_Section):
     exchange: Annotated[Literal["local", "global", "range-separated"], AnyCase]
-    exact_exchange: float = Field(0.0, ge=0, le=1)
-    omega: float = Field(0.3, gt=0, le=100)
+    exact_exchange: float = Field(default=0.0, ge=0, le=1)
+    omega: float = Field(default=0.3, gt=0, le=100)
     dispersion: Annotated[Literal["none", "d2", "vv10"], AnyCase] = "none"
     vv10_b: Positive = 6.0
-    vv10_c: float = Field(0.01, ge=0, le=100)
+    vv10_c: float = Field(default=0.01, ge=0, le=100)
     pw92: Annotated[Pw92Variant, BeforeValidator(_upper)] = "PW"
 
     @model_validator(mode="after")
@@ -150,10 +150,10 @@ class SearchSettings(_Section):
     forced: list[Term] = []
     banned: list[Term] = []
     sizes: Annotated[Any, PlainValidator(parse_sizes)] = None
-    top: int = Field(1000, ge=1, le=MAX_TOP)
+    top: int = Field(default=1000, ge=1, le=MAX_TOP)
     method: Annotated[Literal["exhaustive", "freezing", "heuristic"], AnyCase] = "exhaustive"
     seconds: Positive = 60
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     rounds: Count | None = None
 
     @model_validator(mode="after")
@@ -193,11 +193,11 @@ class Filters(_Section):
 
 
 class Selection(_Section):
-    min_gain: float = Field(0.05, ge=0)
+    min_gain: float = Field(default=0.05, ge=0)
 
 
 class Cycles(_Section):
-    max_cycles: int = Field(0, ge=0, le=100)
+    max_cycles: int = Field(default=0, ge=0, le=100)
     tolerance: Positive = 1e-3
 
 

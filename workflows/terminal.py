@@ -66,17 +66,16 @@ def show_preview(result: Result) -> None:
     if result["job_script"]:
         _say("Each worker job:", "", result["job_script"])
     hours = result["core_hours"]
+    forms = "" if result["fits"] is None else f"{result['fits']:,} forms; "
     reactions = ", ".join(f"{count:,} {role}" for role, count in result["reactions"].items())
     _say(
         f"Reactions: {reactions}.",
         f"Single points: {result['to_compute']:,} to compute, {result['reused']:,} to reuse; about "
         f"{hours['single_points']:.3g} core-hours.",
-        f"Search: {'' if result['fits'] is None else format(result['fits'], ',') + ' forms; '}about {hours['search']:.2g} core-hours.",
+        f"Search: {forms}about {duration(3600 * hours['search'])} on one core.",
     )
     if result["later_at_most"]:
-        _say(
-            f"After the search: up to {result['later_at_most']:,} single points; up to {hours['later_at_most']:.3g} core-hours."
-        )
+        _say(f"Then at most {result['later_at_most']:,} single points; {hours['later_at_most']:.3g} core-hours.")
     cores = result["workers"] * result["cores_per_worker"]
     _say(f"On {cores:,} cores, that is at least {duration(3600 * sum(hours.values()) / cores)}.")
     _caveats(result)

@@ -167,6 +167,7 @@ def test_a_runner_with_nothing_to_do_starts_no_cluster(tmp_path):
         assert list(runner([])) == started == []
 
 
+@pytest.mark.filterwarnings("ignore:OAR Job memory")
 @pytest.mark.parametrize("scheduler", ["slurm", "pbs", "sge", "lsf", "moab", "oar", "htcondor"])
 def test_every_scheduler_gets_a_script_that_uses_tls(scheduler, tmp_path):
     script = job_script(

@@ -106,7 +106,7 @@ def test_mgcdb84_curves_and_twins(mgcdb84):
 
 
 @pytest.mark.parametrize(("folder", "count", "faults"), [
-    ("Minnesota", 471, {"19_o_SR-MGM-BE9": "count is 2, but 1", "CH3OCO_ABDE13": "count is 6, but 7", "4dAEE5_2": "balance"}),
+    ("Minnesota", 471, {"19_o_SR-MGM-BE9": "2, but 1", "CH3OCO_ABDE13": "6, but 7", "4dAEE5_2": "balance"}),
     ("GMTKN/GMTKN55", 1499, {"W4-11_b2": "10 electrons", "ISOL24_i23e": "141 electrons"}),
 ])  # fmt: skip
 def test_published_faults_are_named_and_never_guessed(folder, count, faults, databases):

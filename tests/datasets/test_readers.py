@@ -77,8 +77,10 @@ def test_spellings_of_one_geometry(change, tmp_path):
 
 @pytest.mark.parametrize(("change", "cause"), [
     (("2\n", "3\n"), "line 1: the atom count is 3, but 2"), (("2\n", "1\n"), "count is 1, but 2"),
-    (("-1 1", "0 1"), "9 electrons"), (("-1 1", "-1 0"), "multiplicity 0"), (("-1 1", "-1 1 anion"), "line 2.*title"),
-    (("-1 1", "charge=minus"), "whole number"), (("-1 1", "charge=0.5"), "whole number"), (("-1 1", "spin=2"), "spin"),
+    (("-1 1", "0 1"), "9 electrons"),
+    (("-1 1", "-1 0"), "multiplicity 0"), (("-1 1", "-1 1 anion"), "line 2.*title"),
+    (("-1 1", "charge=minus"), "whole number"),
+    (("-1 1", "charge=0.5"), "whole number"), (("-1 1", "spin=2"), "spin"),
     (("-1 1", "in bohr"), "unit=bohr"), (("-1 1", 'Lattice="5 0 0 0 5 0 0 0 5"'), "periodic"),
     (("H 0", "Q 0"), "line 4: 'Q' is not an element"), (("0.875", "nan"), "not a number"), (("0.875", "-0.1"), "overlap"),
     (("O 0.0", "O 8.0 0.0"), "line 3.*5 fields"), (("2\n", "99999\n"), "limit"), (("2\n-1 1\n", ""), "number of atoms"),
@@ -130,8 +132,10 @@ def test_other_formats_come_through_ase_and_a_pickle_never_does(tmp_path):
     TABLE.replace("name,dataset,equation,reference", "NAME, Dataset, Reaction, Ref_Energy".replace("Ref_", "Reference ")),
     "My reactions, 2024 edition,,\n,,,\n" + TABLE.replace("\nr2", "\n,,,\n# a remark\nr2"),
     "Energies in kcal/mol\n" + TABLE.replace(" (kcal/mol)", ""),
-    'Reaction,Dataset,Reference,Unit,Stoichiometry\nr1,A,458.10616,kJ/mol,"-1,H2,2,H"\nr2,B,-94.5,kcal/mol,-1,O,-0.5,H2,1,OH-\n',
-    "name,dataset,ref_kcal_mol,coef1,species1,coef2,species2,coef3,species3\nr1,A,109.49,-1,H2,2,H,,\nr2,B,-94.5,-1,O,-.5,H2,1,OH-\n",
+    'Reaction,Dataset,Reference,Unit,Stoichiometry\n'
+    'r1,A,458.10616,kJ/mol,"-1,H2,2,H"\nr2,B,-94.5,kcal/mol,-1,O,-0.5,H2,1,OH-\n',
+    "name,dataset,ref_kcal_mol,coef1,species1,coef2,species2,coef3,species3\n"
+    "r1,A,109.49,-1,H2,2,H,,\nr2,B,-94.5,-1,O,-.5,H2,1,OH-\n",
 ])  # fmt: skip
 def test_spellings_of_one_table(table, folder):
     for seed in range(12):

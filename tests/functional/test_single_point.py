@@ -141,7 +141,8 @@ def test_energy_with_a_core_potential_equals_that_of_stock_pyscf():
 
 
 @pytest.mark.parametrize(("basis", "symbol", "cause"), [
-    ("def2-TZVQ", "H", "unknown basis.*Did you mean"), ("6-31G", "Au", "no functions for Au"), ("gth-dzvp", "O", "no core"),
+    ("def2-TZVQ", "H", "unknown basis.*Did you mean"), ("6-31G", "Au", "no functions for Au"),
+    ("gth-dzvp", "O", "no core"),
 ])  # fmt: skip
 def test_a_basis_that_cannot_serve_is_refused(basis, symbol, cause):
     with pytest.raises(InputError, match=cause):

@@ -237,9 +237,11 @@ def test_the_sieves_miss_nothing_on_the_worst_conditioned_matrix(columns, size, 
 
 
 @pytest.mark.parametrize(("change", "cause"), [
-    ({"A": np.array([[1.0, np.nan], [0, 1]])}, r"A\[0, 1\] is nan"), ({"b": [np.inf, 1]}, "inf"), ({"b": [1.0]}, "b has 1 entries"),
+    ({"A": np.array([[1.0, np.nan], [0, 1]])}, r"A\[0, 1\] is nan"), ({"b": [np.inf, 1]}, "inf"),
+    ({"b": [1.0]}, "b has 1 entries"),
     ({"w_train": [1, -1]}, "negative"), ({"w_train": [0, 0]}, "no weight"), ({"terms": ["a", "a"]}, "twice"),
-    ({"terms": ["a"]}, "1 names"), ({"terms": np.array(["a", "b"], object)}, "Python objects"), ({"w_total": None}, "w_total"),
+    ({"terms": ["a"]}, "1 names"), ({"terms": np.array(["a", "b"], object)}, "Python objects"),
+    ({"w_total": None}, "w_total"),
     ({"A": np.eye(2) * 1j}, "real numbers"),
 ])  # fmt: skip
 def test_a_bad_matrix_is_refused(change, cause, tmp_path):

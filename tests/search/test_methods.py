@@ -93,7 +93,8 @@ def test_freezing_takes_the_commonest_term_of_each_round():
 
 
 @pytest.mark.parametrize("space", [
-    Space(tuple(range(22))), Space(tuple(range(3, 22)), (1,)), Space(tuple(range(22)), (), {j: (j - 1,) for j in range(22) if j % 3}),
+    Space(tuple(range(22))), Space(tuple(range(3, 22)), (1,)),
+    Space(tuple(range(22)), (), {j: (j - 1,) for j in range(22) if j % 3}),
 ])  # fmt: skip
 def test_the_heuristic_finds_the_optimum_under_a_filter_and_repeats_itself(space):
     matrix = random_matrix(22)

@@ -50,13 +50,14 @@ def test_check_export_and_init(project, finished):
         in project.cli("export", finished[0].folder / "runs/study/functional.json", "--to", "latex").stdout
     )
     assert project.json("init", "cluster") == {"file": "cluster.toml"}
-    assert "#SBATCH" in project.cli("run", "study.toml", "--cluster", "cluster.toml", "--dry-run").stdout
+    assert "#SBATCH" in project.cli("run", "quickstart", "--cluster", "cluster.toml", "--dry-run").stdout
 
 
 @pytest.mark.parametrize(("arguments", "cause"), [
     ("run quikstart", "Did you mean 'quickstart'"), ("run study.toml --workers 0", "--workers"),
     ("run study.toml --out study.toml/x", "this is a file"), ("energy db/H.xyz --xc PBE --basis none", "unknown basis"),
-    ("search study.toml --sizes 2", "not a whole .npz"), ("status db", "no run has used"), ("report db", "no study has finished"),
+    ("search study.toml --sizes 2", "not a whole .npz"), ("status db", "no run has used"),
+    ("report db", "no study has finished"),
     ("data check nowhere", "no such database"), ("data fetch MGCDB85", "Did you mean 'MGCDB84'"),
 ])  # fmt: skip
 def test_bad_input_exits_with_2_and_one_message(arguments, cause, project):

@@ -90,7 +90,8 @@ def test_descriptors_are_the_papers(guess, terms, uniform_gas, expected):
     ("datasets.bonds", "datasets.bond", r"line 7: datasets.bond: .*Did you mean 'bonds'"),
     ("weight = 2.0", 'reactions = ["LiF"]', r"line 8: datasets.bonds.reactions: nothing matches 'LiF'"),
     ("2.0", "-2.0", r"line 8: .*greater than 0"), ("2.0", "nan", r"line 8: .*finite"), ("2.0", "true", r"line 8: .*number"),
-    ("2.0", "2,5", r"line 8: not TOML.*decimal point"), ('"db"', '"bd"', r"line 5: data.database: .*no such database"),
+    ("2.0", "2,5", r"line 8: not TOML.*decimal point"),
+    ('"db"', '"bd"', r"line 5: data.database: .*no such database"),
     ('"global"', '"global"\nomega = 0.2', r"line 14: guess: omega has no meaning"),
     ("top = 5", 'forced = ["x_04"]', r"line 20: search.forced: x_04 is not a free term"),
     ("top = 5", 'sizes = "7-5"', r"line 20: search.sizes"), ("top = 5", "sizes = 40", r"no form to fit"),
@@ -127,7 +128,8 @@ def test_a_study_as_windows_saves_it(encoding, project):
 
 
 @pytest.mark.parametrize(("setting", "names"), [
-    ('elements = ["h"]', "H H2 H2long H2short"), ('exclude_elements = ["H"]', "He Li Li2"), ("max_atoms = 1", "H He Li"),
+    ('elements = ["h"]', "H H2 H2long H2short"), ('exclude_elements = ["H"]', "He Li Li2"),
+    ("max_atoms = 1", "H He Li"),
     ("max_heavy_atoms = 0", "H H2 H2long H2short"), ("max_electrons = 2", "H He H2 H2long H2short"),
     ('exclude_datasets = ["bonds", "=stretched$"]', "H He Li"), ('reactions = ["Li?"]', "LiH Li2"),
     ("charges = [0]\nmax_atoms = 1", "H He Li"),
@@ -161,7 +163,8 @@ def test_a_study_of_gscdb_takes_its_levels_and_leaves_its_fields_out(gscdb, proj
     monkeypatch.setattr("xcforge.workflows.plan.load_database", lambda *_, **__: gscdb)
     datasets = "".join(f'[datasets.{name}]\nrole = "train"\n' for name in ("AE18", "RG10N", "Dip146", "AE11"))
     project.study.write_text(
-        f'[data]\ndatabase = "GSCDB"\ndatasets = ["AE18", "RG10N", "Dip146", "AE11"]\n{datasets}[guess]\nexchange = "local"\n'
+        f'[data]\ndatabase = "GSCDB"\ndatasets = ["AE18", "RG10N", "Dip146", "AE11"]\n'
+        f'{datasets}[guess]\nexchange = "local"\n'
     )
     plan = prepare(project.study)[0]
     assert all(
