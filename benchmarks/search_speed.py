@@ -53,7 +53,8 @@ def command(path: Path, size: int, top: int, workers: int) -> tuple[float, float
         while process.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, *(each.memory_info().rss for each in (process, *process.children())))
-            time.sleep(0.05)
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.5)
         seconds = time.perf_counter() - started
         output.seek(0)
         assert len(json.load(output)["sizes"][str(size)]["fits"]) == top
@@ -64,18 +65,18 @@ def speed(path: Path) -> None:
     matrix = Matrix.load(path)
     count = comb(len(matrix.terms), 7)
     search(matrix, [4])
-    command(path, 4, 1, 2)  # both fill Numba's caches
+    command(path, 6, 1, 2)  # both fill Numba's caches
     baseline = baseline_rate(matrix, 7)
     print(f"Baseline: {baseline:.3g} fits/s")
     started = time.perf_counter()
     search(matrix, [7], settings=Settings(TOP))
     seconds = time.perf_counter() - started
     print(f"7 terms, top {TOP:,}, search(): {seconds:.1f} s, {count / seconds / baseline:,.0f} times the baseline")
-    for size, top in ((7, TOP), (8, TOP), *([(9, TOP)] if "--nine" in sys.argv else [])):
-        (one, peak_one), (two, peak_two) = (command(path, size, top, workers) for workers in (1, 2))
+    for size in (7, 9):
+        (one, peak_one), (two, peak_two) = (command(path, size, TOP, workers) for workers in (1, 2))
         ratio = f", {count / one / baseline:,.0f} times the baseline" if size == 7 else ""
         print(
-            f"{size} terms, top {top:,}, whole command: one worker {one:.1f} s{ratio}; two workers {two:.1f} s, "
+            f"{size} terms, top {TOP:,}, whole command: one worker {one:.1f} s{ratio}; two workers {two:.1f} s, "
             f"{one / two:.2f} times one; largest process {max(peak_one, peak_two):.2f} GB",
             flush=True,
         )

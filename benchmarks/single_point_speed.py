@@ -1,7 +1,7 @@
 """Single points against stock PySCF: CPU time on one core, and reaction energies.
 
 All three ways use wB97M-V, the (99,590) grid with SG-1 for VV10, and an energy converged to 1e-9 hartree.
-About 40 core-minutes. With --memory, it measures the peak memory of the benzene dimer instead.
+About 20 core-minutes. With --memory, it measures the peak memory of the benzene dimer instead.
 """
 
 import resource

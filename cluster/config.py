@@ -2,6 +2,8 @@
 
 import os
 import re
+from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import psutil
@@ -133,6 +135,11 @@ class ClusterConfig(_Section):
 
 
 def _memory_here() -> int:
-    from distributed.system import MEMORY_LIMIT  # knows the limits of containers and batch jobs
-
-    return min(MEMORY_LIMIT, int(psutil.virtual_memory().total))
+    """The machine's memory, or less where a container or a batch job sets a limit."""
+    limits = [int(psutil.virtual_memory().total)]
+    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(file).read_text()))
+    with suppress(KeyError, ValueError):
+        limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * 2**20)
+    return min(filter(None, limits))

@@ -112,7 +112,6 @@ class JobPool:
         self.security = fresh_security(self.folder / ".keys")
         self.cluster = getattr(dask_jobqueue, _CLUSTERS[config.scheduler])(
             security=self.security,
-            shared_temp_directory=str(self.folder / ".keys"),
             scheduler_options=scheduler_options,
             **_job_options(config, self.folder),
         )

@@ -1,8 +1,6 @@
 """Rare-gas dimer potentials: Tang and Toennies, J. Chem. Phys. 118, 4976 (2003)."""
 
-from math import exp
-
-from scipy.special import gammainc
+from math import exp, factorial
 
 # A, b, C6, C8, C10 in atomic units, then the equilibrium distance in bohr.
 PARAMETERS = {
@@ -18,6 +16,9 @@ PARAMETERS = {
 def tang_toennies(pair: tuple[str, str], distance: float) -> float:
     """The interaction energy in hartree at `distance` bohr."""
     prefactor, exponent, c6, c8, c10, _ = PARAMETERS[pair]
-    # The damping function of order n is the regularised incomplete gamma function P(n + 1, bR).
-    dispersion = sum(gammainc(n + 1, exponent * distance) * c / distance**n for n, c in ((6, c6), (8, c8), (10, c10)))
-    return float(prefactor * exp(-exponent * distance) - dispersion)
+    x = exponent * distance
+    energy = prefactor * exp(-x)
+    for order, coefficient in ((6, c6), (8, c8), (10, c10)):
+        damping = 1 - exp(-x) * sum(x**k / factorial(k) for k in range(order + 1))
+        energy -= damping * coefficient / distance**order
+    return energy

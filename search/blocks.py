@@ -17,7 +17,7 @@ from xcforge.search.space import Space, before, prefix_at, scan_cost
 _BATCH = 32_768
 # In units of one scanned pair, which takes about a nanosecond.
 _LISTED_COST = 500
-_BLOCK_COSTS = (200_000_000, 10_000_000_000)
+_BLOCK_COSTS = (300_000_000, 10_000_000_000)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Blocks:
     @property
     def count(self) -> int:
         smallest, largest = _BLOCK_COSTS
-        return -(-self.cost // (self.block_cost or min(max(self.cost // 256, smallest), largest)))
+        return -(-self.cost // (self.block_cost or min(max(self.cost // 100, smallest), largest)))
 
     def run(self, number: int, limit: float) -> BlockResult:
         """Search one block for the fits that score `limit` or less."""
@@ -69,7 +69,7 @@ class Blocks:
         """A score that enough fits are known to reach, from the end of the scan in slices that grow."""
         ranking = self.problem.ranking(self.size)
         done, step = 0, max(4 * self.problem.top, 100_000)
-        while done < min(self.cost // 50, _BLOCK_COSTS[0]):
+        while done < min(self.cost // 100, _BLOCK_COSTS[0]):
             stop = self.cost - done
             ranking.add(self._run(max(stop - step, 0), stop, ranking.limit).fits)
             done, step = done + step, step + step // 2

@@ -23,7 +23,7 @@ class Round:
 def search_by_freezing(
     matrix: Matrix, first_size: int, last_size: int, space: Space, settings: Settings
 ) -> list[Round]:
-    """Search `first_size` exhaustively, then each larger size with one more term frozen. Ends early if no fit passes."""
+    """Search `first_size` exhaustively, then each larger size with one more term frozen, while fits pass."""
     rounds: list[Round] = []
     frozen: tuple[int, ...] = ()
     for size in range(first_size, last_size + 1):

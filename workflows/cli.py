@@ -1,5 +1,6 @@
 """The command line. Imports are made inside the commands, so that each starts quickly."""
 
+import gc
 import json
 import signal
 import sys
@@ -222,6 +223,8 @@ def main() -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
+    # Imports and long lists of fits make many objects and little garbage; collecting it cost seconds.
+    gc.set_threshold(100_000)
     try:
         app(prog_name="xcforge")
     except (ValueError, RuntimeError, OSError) as error:
@@ -234,3 +237,5 @@ def main() -> None:
             raise
         print(f"xcforge: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, ValueError) else 1)
+    finally:
+        gc.freeze()

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from xcforge.datasets.catalogue import cache_folder
 from xcforge.datasets.errors import InputError, suggestion
@@ -16,7 +17,7 @@ from xcforge.search import MagnitudeBound, Matrix, Settings, SizeResult, Space, 
 from xcforge.search.exhaustive import search_all
 from xcforge.search.freezing import Round
 from xcforge.search.matrix import MAX_TERMS
-from xcforge.search.problem import fingerprint
+from xcforge.search.problem import fingerprint, run_here
 from xcforge.search.results import Observer
 from xcforge.workflows.placement import cluster_config, output_folder, watched_runner
 from xcforge.workflows.progress import Progress, duration
@@ -146,9 +147,11 @@ def search_matrix(
     settings = Settings(top, filters, cut_first)
     identity = fingerprint(matrix, settings.problem(matrix).filters, top, cut_first, space, wanted, method)
     folder = output_folder(path, cache_folder() / "searches" / identity if out is None else out)
-    with Progress(None, quiet) as progress, watched_runner(config, folder, progress) as runner:
+    with threadpool_limits(1), Progress(None, quiet) as progress, watched_runner(config, folder, progress) as runner:
         watcher = SearchWatcher(progress, "Search", config.max_workers)
-        settings = replace(settings, executor=runner, checkpoints=folder / "search", observer=watcher)
+        # One worker gains nothing from a cluster, and would wait seconds for it to start.
+        executor = run_here if workers == 1 else runner
+        settings = replace(settings, executor=executor, checkpoints=folder / "search", observer=watcher)
         jobs = [(space, size) for size in wanted]
         searched = run_method(matrix, jobs, settings, method, seconds=seconds, seed=seed, rounds=rounds)
     if out is None:

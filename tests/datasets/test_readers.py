@@ -82,7 +82,8 @@ def test_spellings_of_one_geometry(change, tmp_path):
     (("-1 1", "charge=minus"), "whole number"),
     (("-1 1", "charge=0.5"), "whole number"), (("-1 1", "spin=2"), "spin"),
     (("-1 1", "in bohr"), "unit=bohr"), (("-1 1", 'Lattice="5 0 0 0 5 0 0 0 5"'), "periodic"),
-    (("H 0", "Q 0"), "line 4: 'Q' is not an element"), (("0.875", "nan"), "not a number"), (("0.875", "-0.1"), "overlap"),
+    (("H 0", "Q 0"), "line 4: 'Q' is not an element"), (("0.875", "nan"), "not a number"),
+    (("0.875", "-0.1"), "overlap"),
     (("O 0.0", "O 8.0 0.0"), "line 3.*5 fields"), (("2\n", "99999\n"), "limit"), (("2\n-1 1\n", ""), "number of atoms"),
 ])  # fmt: skip
 def test_a_faulty_geometry_is_refused_with_its_cause(change, cause, tmp_path):
@@ -129,7 +130,7 @@ def test_other_formats_come_through_ase_and_a_pickle_never_does(tmp_path):
     TABLE.replace(",", ";").replace(".", ","),
     TABLE.replace(",", "\t"),
     TABLE.replace("109.49", "1.0949D+02").replace("0.5", "1/2"),
-    TABLE.replace("name,dataset,equation,reference", "NAME, Dataset, Reaction, Ref_Energy".replace("Ref_", "Reference ")),
+    TABLE.replace("name,dataset,equation,reference", "NAME, Dataset, Reaction, Reference Energy"),
     "My reactions, 2024 edition,,\n,,,\n" + TABLE.replace("\nr2", "\n,,,\n# a remark\nr2"),
     "Energies in kcal/mol\n" + TABLE.replace(" (kcal/mol)", ""),
     'Reaction,Dataset,Reference,Unit,Stoichiometry\n'
