@@ -15,6 +15,7 @@ dependencies:
   - dftd3-python>=1.2
   - dftd4-python>=3.7
   - distributed>=2025.1
+  - geometric>=1.1
   - jinja2>=3.1
   - matplotlib-base>=3.9
   - numba>=0.62

@@ -1,6 +1,7 @@
-"""Which reactions of the published databases are points of potential energy curves."""
+"""Potential energy curves: which reactions of the published databases lie on one, and its minimum."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -46,3 +47,17 @@ def _as_curve_point(reaction: Reaction, database: Database) -> Reaction:
     return replace(
         reaction, curve=curve, distance=separation(database.species[dimer], len(database.species[monomer].symbols))
     )
+
+
+def curve_minimum(distances: Sequence[float], energies: Sequence[float]) -> tuple[float, float] | None:
+    """The distance and energy at the lowest point of a cubic spline; None if that is an end, or points are too few."""
+    from scipy.interpolate import CubicSpline
+
+    if len(set(distances)) < max(len(distances), 4):
+        return None
+    order = np.argsort(distances)
+    spline = CubicSpline(np.array(distances)[order], np.array(energies)[order])
+    turns = spline.derivative().roots(extrapolate=False)
+    places = np.concatenate([spline.x[[0, -1]], turns[np.isfinite(turns)]])
+    lowest = int(spline(places).argmin())
+    return (float(places[lowest]), float(spline(places[lowest]))) if lowest > 1 else None

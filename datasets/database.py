@@ -10,15 +10,16 @@ MAX_REACTIONS = 1_000_000
 
 # A holdout set is neither fitted nor ranked: it is the thesis's secondary test set.
 Role = Literal["train", "test", "holdout"]
-# Thermochemistry, noncovalent interactions, rare-gas curves.
-Kind = Literal["TC", "NC", "RG"]
+# Thermochemistry, noncovalent interactions, rare-gas curves, bond lengths.
+Kind = Literal["TC", "NC", "RG", "BL"]
 
 
 @dataclass(frozen=True)
 class Reaction:
-    """One data point: the sum of coefficient times energy over `parts` should be `reference` (hartree).
+    """One data point: the sum of coefficient times energy over `parts`, plus `offset`, should be `reference` (hartree).
 
     A point of a potential energy curve has the curve's name and its `distance` along it, in angstrom.
+    For a bond length, `parts` are points along the bond, and `reference` is in bohr.
     """
 
     name: str
@@ -27,6 +28,8 @@ class Reaction:
     reference: float
     curve: str | None = None
     distance: float | None = None
+    offset: float = 0.0
+    is_bond_length: bool = False
 
     @property
     def species(self) -> list[str]:

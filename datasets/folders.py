@@ -8,31 +8,34 @@ from pathlib import Path
 
 from xcforge.datasets import gscdb
 from xcforge.datasets.catalogue import CATALOGUE, catalogue_name
+from xcforge.datasets.categories import describe_by_category
 from xcforge.datasets.checks import reaction_problems
 from xcforge.datasets.curves import mark_curves
-from xcforge.datasets.database import Database, Problem
+from xcforge.datasets.database import Database, Dataset, Problem, Reaction
 from xcforge.datasets.errors import InputError, suggestion
 from xcforge.datasets.geometry import read_geometry
 from xcforge.datasets.mgcdb84 import describe_mgcdb84, is_mgcdb84
+from xcforge.datasets.properties import properties_database
 from xcforge.datasets.sheets import TABLE_SUFFIXES
 from xcforge.datasets.starter import starter_database
 from xcforge.datasets.table import read_table
 
 _MAX_FILES = 2_000_000
 _ACCDB_TABLE = "DatasetEval.csv"
+_BUILT_IN = {"starter": starter_database, "properties": properties_database}
 
 
 def load_database(source: str | Path, unit: str | None = None, *, relative_to: Path = Path()) -> Database:
-    """Read 'starter', a folder, a table in its folder, or a published database that has been fetched.
+    """Read 'starter', 'properties', a folder, a table in its folder, or a published database that has been fetched.
 
     Faults in the data are listed in the result. InputError is raised only if there is nothing to read.
     """
-    if source == "starter":
-        return starter_database()
+    if source in _BUILT_IN:
+        return _BUILT_IN[str(source)]()
     path = relative_to / Path(source).expanduser()
     if not path.exists():
         if not (known := catalogue_name(str(source))):
-            raise InputError(f"{path}: no such database.{suggestion(str(source), ['starter', *CATALOGUE])}")
+            raise InputError(f"{path}: no such database.{suggestion(str(source), [*_BUILT_IN, *CATALOGUE])}")
         path = CATALOGUE[known].archive.home / CATALOGUE[known].folder
         if not path.exists():
             raise InputError(f"{known} is not in the cache. Run: xcforge data fetch {known}")
@@ -52,8 +55,31 @@ def load_database(source: str | Path, unit: str | None = None, *, relative_to: P
     elif is_mgcdb84(database):
         database.name = "MGCDB84"
         describe_mgcdb84(database)
+    else:
+        describe_by_category(database)
     if database.name in CATALOGUE:
         database.citation = CATALOGUE[database.name].citation
+    return database
+
+
+def is_structures(path: Path) -> bool:
+    """Whether the path is a geometry file, or a folder with no table."""
+    if path.is_file():
+        return path.suffix.lower() not in TABLE_SUFFIXES
+    has_table = path.is_dir() and any(file.suffix.lower() in TABLE_SUFFIXES for file in path.iterdir())
+    return path.is_dir() and not has_table and not (path / gscdb.TABLE).is_file()
+
+
+def load_structures(path: Path) -> Database:
+    """One geometry file, or a folder of XYZ files, as a dataset 'structures' whose references mean nothing."""
+    files = sorted(file for file in _files(path) if file.suffix.lower() == ".xyz") if path.is_dir() else [path]
+    if not files:
+        raise InputError(f"{path}: there is no geometry file here")
+    folder = path if path.is_dir() else path.parent
+    names = [str(file.relative_to(folder).with_suffix("")) for file in files]
+    database = Database(path.resolve().name, datasets={"structures": Dataset()})
+    database.reactions = [Reaction(name, "structures", ((1, name),), 0.0) for name in names]
+    _read_species(database, folder, is_gscdb=False)
     return database
 
 

@@ -18,6 +18,7 @@ def _variable(default: object, meaning: str, units: str = "") -> Any:
 class Record:
     """One species at one level of theory. `terms[g, t]` is term `term_names[t]` on grid `grid_names[g]`, in hartree.
 
+    `volume_ratios` has the Hirshfeld ratio of each atom that is not a ghost, where they were asked for.
     Each field with a meaning becomes a variable of the store, along the dimension `species`.
     """
 
@@ -39,11 +40,12 @@ class Record:
     grid_names: tuple[str, ...] = ()
     term_names: tuple[str, ...] = ()
     terms: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))
+    volume_ratios: tuple[float, ...] = ()
 
     def checksum(self) -> int:
         """A hash of the content. It is never zero, so a row of fill values cannot pass for a result."""
         text = "\0".join([*(getattr(self, name) for name in TEXT_FIELDS), *self.grid_names, *self.term_names])
-        numbers = np.array([getattr(self, name) for name in NUMBER_FIELDS], dtype="<f8")
+        numbers = np.array([*(getattr(self, name) for name in NUMBER_FIELDS), *self.volume_ratios], dtype="<f8")
         content = text.encode() + numbers.tobytes() + self.terms.astype("<f8").tobytes()
         return int.from_bytes(hashlib.sha256(content).digest()[:7]) + 1
 

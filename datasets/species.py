@@ -73,6 +73,10 @@ class Species:
             ghosts=frozenset(),
         )
 
+    def without_ghosts(self) -> "Species":
+        atoms = [atom for atom in range(len(self.symbols)) if atom not in self.ghosts]
+        return self.fragment(self.name, atoms, self.charge, self.multiplicity)
+
     def faults(self) -> list[str]:
         """Every reason why this species cannot be computed."""
         if unknown := [symbol for symbol in self.symbols if not atomic_numbers.get(symbol)]:

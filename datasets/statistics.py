@@ -22,28 +22,34 @@ def error_statistics(errors: NDArray[np.float64]) -> dict[str, float]:
     }
 
 
-def ten_rmsds(
-    errors: NDArray[np.float64], weights: NDArray[np.float64], roles: Sequence[Role], kinds: Sequence[Kind]
-) -> dict[str, NDArray[np.float64]]:
-    """The paper's RMSDs over the last axis of `errors`. One with no data points is NaN.
+def statistics_by(labels: Sequence[str], errors: NDArray[np.float64]) -> dict[str, dict[str, float]]:
+    """For each label but the empty one."""
+    return {label: error_statistics(errors[np.array(labels) == label]) for label in dict.fromkeys(labels) if label}
 
-    Rare-gas curves count in Total, NC and NC,Test, but not in Test.
+
+def rmsd_weights(
+    weights: NDArray[np.float64], roles: Sequence[Role], kinds: Sequence[Kind]
+) -> dict[str, NDArray[np.float64]]:
+    """For each of the paper's RMSDs, what multiplies each squared error. One with no data points has NaN.
+
+    Rare-gas curves count in Total, NC and NC,Test, but not in Test. Bond lengths count only where weights apply.
     """
     train, test = np.array(roles) == "train", np.array(roles) == "test"
     rare_gas, thermochemistry = np.array(kinds) == "RG", np.array(kinds) == "TC"
-    used = train | test
+    used, noncovalent = train | test, rare_gas | (np.array(kinds) == "NC")
     weighted = (train, test & ~rare_gas, used & rare_gas, used)
     unweighted = (
         used & thermochemistry,
-        used & ~thermochemistry,
+        used & noncovalent,
         train & thermochemistry,
         test & thermochemistry,
-        train & ~thermochemistry,
-        test & ~thermochemistry,
+        train & noncovalent,
+        test & noncovalent,
     )
-    squares = errors**2
     groups = [(mask, weights * mask) for mask in weighted] + [(mask, 1.0 * mask) for mask in unweighted]
-    return {
-        name: np.sqrt(squares @ factors / (mask.sum() or np.nan))
-        for name, (mask, factors) in zip(RMSD_NAMES, groups, strict=True)
-    }
+    return {name: factors / (mask.sum() or np.nan) for name, (mask, factors) in zip(RMSD_NAMES, groups, strict=True)}
+
+
+def wtmad2(datasets: Sequence[tuple[float, float, float]]) -> float:
+    """From each set's size, mean absolute reference and MAD in kcal/mol: Phys. Chem. Chem. Phys. 19, 32184 (2017)."""
+    return sum(size * 56.84 / scale * mad for size, scale, mad in datasets) / sum(size for size, _, _ in datasets)

@@ -10,6 +10,7 @@ import shutil
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from math import isnan
 from pathlib import Path
 from typing import Any, Self
 
@@ -30,6 +31,7 @@ _LAYOUT: dict[str, tuple[tuple[str, ...], dict[str, str]]] = {
     **{name: (("species",), dict(entry.metadata)) for name, entry in VARIABLES.items()},
     "grid_name": (("species", "grid"), {"long_name": "integration grid; the first is that of the SCF"}),
     "terms": (("species", "grid", "term"), {"long_name": "energy per unit coefficient", "units": "hartree"}),
+    "volume_ratio": (("species", "atom"), {"long_name": "Hirshfeld volume over the free atom's", "units": "1"}),
     "checksum": (("species",), {"long_name": "hash of the row, checked when xcforge opens the store"}),
 }
 
@@ -46,7 +48,7 @@ class Store(Mapping[str, Record]):
         self._records: dict[str, Record] = {}
         self._rows: dict[str, int] = {}
         self._term_names: tuple[str, ...] = ()
-        self._grid_count = 1
+        self._grid_count = self._atom_count = 1
         self._arrays: dict[str, Any] = {}
         self._lock = None if read_only else _acquire_lock(self.path)
         try:
@@ -85,13 +87,14 @@ class Store(Mapping[str, Record]):
         for record in batch:
             if not np.isfinite(record.terms).all():
                 raise ValueError(f"{record.name}: a term is not finite")
-        shape = self._grid_count, self._term_names
+        shape = self._grid_count, self._atom_count, self._term_names
+        self._atom_count = max(self._atom_count, *(len(record.volume_ratios) for record in batch))
         self._grid_count = max(self._grid_count, *(len(record.grid_names) for record in batch))
         for names in dict.fromkeys(record.term_names for record in batch):
             self._term_names = tuple(dict.fromkeys(self._term_names + names))
         batch = [self._in_store_order(record) for record in batch]
         self._records.update((record.key, record) for record in batch)
-        if not self._arrays or shape != (self._grid_count, self._term_names):
+        if not self._arrays or shape != (self._grid_count, self._atom_count, self._term_names):
             self._rewrite()
             return
         rows = [self._rows.setdefault(record.key, len(self._rows)) for record in batch]
@@ -116,6 +119,7 @@ class Store(Mapping[str, Record]):
         group = _open_group(self.path)
         self._term_names = tuple(group.attrs["term_names"])
         row_count, self._grid_count = group["grid_name"].shape
+        self._atom_count = group["volume_ratio"].shape[1]
         for start in range(0, row_count, CHUNK_ROWS):
             try:
                 columns = {name: group[name][start : start + CHUNK_ROWS] for name in _LAYOUT}
@@ -141,6 +145,7 @@ class Store(Mapping[str, Record]):
                 grid_names=grid_names,
                 term_names=self._term_names if present.all() else tuple(all_names[present]),
                 terms=values[: len(grid_names), present],
+                volume_ratios=tuple(ratio for ratio in lists["volume_ratio"][row] if not isnan(ratio)),
             )
             if record.checksum() == lists["checksum"][row]:
                 yield record
@@ -153,12 +158,14 @@ class Store(Mapping[str, Record]):
         grid_names = np.full((len(records), self._grid_count), "", dtype=_TEXT)
         terms = np.full((len(records), self._grid_count, len(self._term_names)), np.nan)
         position = {name: index for index, name in enumerate(self._term_names)}
+        ratios = np.full((len(records), self._atom_count), np.nan)
         for row, record in enumerate(records):
+            ratios[row, : len(record.volume_ratios)] = record.volume_ratios
             grid_names[row, : len(record.grid_names)] = record.grid_names
             if record.term_names:
                 terms[row, : len(record.grid_names)][:, [position[name] for name in record.term_names]] = record.terms
         checksums = np.array([record.checksum() for record in records], dtype=np.int64)
-        return columns | {"grid_name": grid_names, "terms": terms, "checksum": checksums}
+        return columns | {"grid_name": grid_names, "terms": terms, "volume_ratio": ratios, "checksum": checksums}
 
     def _rewrite(self) -> None:
         """Write the whole store beside the old one and swap them: for a repair, or when an axis grows."""

@@ -28,10 +28,9 @@ def _opposite_spin(density: Density) -> list[Piece]:
     return [_piece("cos", base, None if a.t is None else (a.t + b.t) / 2, (a.s2 + b.s2) / 2)]
 
 
-_ORDERS = (8, 4)
-_DOMAIN = ((-1.0, 1.0), (0.0, 1.0))
+_VARIABLES, _ORDERS = ("w", "u"), (8, 4)
 B97_FAMILIES = (
-    Family("x", "exchange", _ORDERS, _DOMAIN, _exchange),
-    Family("css", "same-spin correlation", _ORDERS, _DOMAIN, _same_spin),
-    Family("cos", "opposite-spin correlation", _ORDERS, _DOMAIN, _opposite_spin),
+    Family("x", "exchange", _VARIABLES, _ORDERS, _exchange),
+    Family("css", "same-spin correlation", _VARIABLES, _ORDERS, _same_spin),
+    Family("cos", "opposite-spin correlation", _VARIABLES, _ORDERS, _opposite_spin),
 )

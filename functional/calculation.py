@@ -14,17 +14,21 @@ from ase.data import atomic_numbers
 from pyscf import lib
 from pyscf.dft import libxc
 
-from xcforge.datasets import Record, Species
+from xcforge.datasets import InputError, Record, Species
 from xcforge.datasets.files import content_key
 from xcforge.functional import quadrature
 from xcforge.functional.dispersion import D2_LAST_ELEMENT, Dispersion, check_d2_elements
 from xcforge.functional.fitted import Functional
+from xcforge.functional.free_atoms import check_mbd_elements
 from xcforge.functional.grids import make_grids
+from xcforge.functional.hirshfeld import volume_ratios
 from xcforge.functional.ladder import climb, follow_instabilities
 from xcforge.functional.level import Level
+from xcforge.functional.mbd import mbd_energy
 from xcforge.functional.mean_field import dispersion_of, kohn_sham
+from xcforge.functional.optimisation import optimise
 from xcforge.functional.orbitals import density_matrix, least_overlap, load_orbitals, save_orbitals
-from xcforge.functional.published import Published
+from xcforge.functional.published import AnyFunctional
 from xcforge.functional.quadrature import Array, Orbitals
 from xcforge.functional.repulsion import exact_repulsion, fitted_repulsion
 from xcforge.functional.terms import SEMILOCAL_TERMS, semilocal_terms
@@ -36,21 +40,31 @@ RESULT_VERSION = 1
 _PYSCF_SHARE, _GRID_SHARE = 0.65, 0.12
 
 
-def single_point_key(species: Species, functional: Functional | Published, level: Level, parent: str = "") -> str:
+def single_point_key(species: Species, functional: AnyFunctional, level: Level, parent: str = "") -> str:
     """The hash of all that determines a result. `parent` is the key of the one whose orbitals start the SCF."""
     return content_key(
         [RESULT_VERSION, species.fingerprint, functional.definition(), level.definition(species), parent]
     )
 
 
-def check_single_point(species: Species, functional: Functional | Published, level: Level) -> None:
+def check_single_point(species: Species, functional: AnyFunctional, level: Level) -> None:
     """Raise InputError if it cannot be computed."""
     level.check(species)
+    check_corrections(species, functional, level)
+
+
+def check_corrections(species: Species, functional: AnyFunctional, level: Level) -> None:
+    """Raise InputError if the functional's dispersion correction cannot treat the species."""
+    if functional.mbd and level.optimise:
+        raise InputError("MBD has no nuclear gradient here, so it cannot optimise a geometry")
+    if functional.mbd or level.volumes:
+        bases = level.bases(species)
+        check_mbd_elements(species.composition, (s for s in species.composition if bases[s].core_potential))
     if functional.dispersion and functional.dispersion.model in ("d2", "chg"):
         check_d2_elements(species.composition)
 
 
-def blank_record(species: Species, functional: Functional | Published, level: Level, parent: str = "") -> Record:
+def blank_record(species: Species, functional: AnyFunctional, level: Level, parent: str = "") -> Record:
     """The identity and provenance of a single point, with status 'failed' and no numbers."""
     provenance = {
         "symbols": species.symbols,
@@ -78,7 +92,7 @@ def blank_record(species: Species, functional: Functional | Published, level: Le
 
 def single_point(
     species: Species,
-    functional: Functional | Published,
+    functional: AnyFunctional,
     level: Level,
     *,
     memory_mb: float = 4000,
@@ -95,8 +109,13 @@ def single_point(
     check_single_point(species, functional, level)
     mol = level.molecule(species)
     mol.max_memory = _PYSCF_SHARE * memory_mb
-    record = blank_record(species, functional, level, parent)
+    record, minimum = blank_record(species, functional, level, parent), None
     with lib.temporary_env(lib.param, TMPDIR=str(scratch or lib.param.TMPDIR)):
+        if level.optimise:
+            positions, minimum = optimise(_mean_field(mol, species, functional, level))
+            mol.set_geom_(positions, unit="bohr")
+            provenance = json.loads(record.provenance) | {"optimised_positions_bohr": positions.tolist()}
+            record = replace(record, provenance=json.dumps(provenance))
         solver = TwoGridSolver(_mean_field(mol, species, functional, level), _GRID_SHARE * memory_mb * 1e6)
         solution, rung, warnings = _converge(solver, species, level, orbital_folder, parent)
         orbitals = quadrature.occupied(solution.mo_coeff, solution.mo_occ)
@@ -112,9 +131,18 @@ def single_point(
         warnings.insert(0, f"the orbital gradient is still {solution.gradient_norm:.1e} after {cycles} cycles")
     elif orbital_folder:
         save_orbitals(orbital_folder / f"{record.key}.npz", orbitals)
+    if minimum is not None and abs(minimum - solution.energy) > 1e-5:
+        warnings.append(
+            f"the optimisation followed another state, {minimum - solution.energy:+.1e} hartree from this one"
+        )
     results: dict[str, Any] = {}
+    if converged and (level.volumes or functional.mbd):
+        results["volume_ratios"] = ratios = tuple(volume_ratios(mol, grids, orbitals, functional).tolist())
+        if functional.mbd:
+            real = species.without_ghosts()
+            energy += mbd_energy(real.symbols, real.positions, ratios, functional.mbd)
     if converged and isinstance(functional, Functional):
-        results = _contributions(mol, grids, species, functional, level, orbitals, exact_terms, energy)
+        results |= _contributions(mol, grids, species, functional, level, orbitals, exact_terms, energy)
     return replace(
         record,
         status="converged" if converged else "unconverged",
@@ -139,7 +167,8 @@ def _fitting_basis(mol: Any, species: Species, level: Level, *, large: bool) -> 
     return fits
 
 
-def _mean_field(mol: Any, species: Species, functional: Functional | Published, level: Level) -> Any:
+def _mean_field(mol: Any, species: Species, functional: AnyFunctional, level: Level) -> Any:
+    functional = replace(functional, mbd=None)  # single_point adds it, and keeps the volumes
     mf = kohn_sham(mol, functional, nlc_grid=level.nlc_grid, unrestricted=level.is_unrestricted(species))
     mf.chkfile = mf._chkfile = None  # closes and removes the temporary checkpoint
     mf.grids = make_grids(mol, level.grid, level.element_grids)

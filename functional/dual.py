@@ -12,16 +12,45 @@ from scipy import special
 # A float, an array or a Dual.
 Value: TypeAlias = Any
 
+_OPERATORS: dict[np.ufunc, str] = {
+    np.add: "add",
+    np.subtract: "sub",
+    np.multiply: "mul",
+    np.divide: "truediv",
+    np.power: "pow",
+}
+_SLOPES: dict[np.ufunc, Callable[[Value], Value]] = {
+    np.exp: np.exp,
+    np.expm1: np.exp,
+    np.log: lambda x: 1 / x,
+    np.log1p: lambda x: 1 / (1 + x),
+    np.sqrt: lambda x: 0.5 / np.sqrt(x),
+    np.tanh: lambda x: 1 - np.tanh(x) ** 2,
+    np.arcsinh: lambda x: (1 + x * x) ** -0.5,
+    np.arctan: lambda x: 1 / (1 + x * x),
+    special.erf: lambda x: 2 / np.sqrt(np.pi) * np.exp(-x * x),
+}
+
 
 class Dual:
     """A value with its partial derivatives, by the index of the variable. Absent ones are zero."""
 
     __slots__ = ("partials", "value")
-    __array_ufunc__ = None  # makes `array * dual` come here
 
     def __init__(self, value: Value, partials: dict[int, Value]) -> None:
         self.value = value
         self.partials = partials
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value, **options: Any) -> Value:
+        """Serves `array * dual`, and the NumPy functions in a user's enhancement factor."""
+        if method == "__call__" and not options:
+            if ufunc in _SLOPES:
+                return self.chain(ufunc(self.value), _SLOPES[ufunc](self.value))
+            if operator := _OPERATORS.get(ufunc):
+                if inputs[0] is self:
+                    return getattr(self, f"__{operator}__")(inputs[1])
+                return getattr(self, f"__r{operator}__")(inputs[0])
+        return NotImplemented
 
     def chain(self, value: Value, slope: Value) -> "Dual":
         """f(self), given f and f' at this value."""
@@ -41,6 +70,10 @@ class Dual:
     def __pow__(self, exponent: float) -> "Dual":
         lower = self.value ** (exponent - 1)
         return self.chain(lower * self.value, exponent * lower)
+
+    def __rpow__(self, base: Value) -> "Dual":
+        value = base**self.value
+        return self.chain(value, value * np.log(base))
 
     def __rtruediv__(self, other: Value) -> "Dual":
         inverse = 1 / self.value
@@ -81,23 +114,6 @@ def derivative(result: Value, indices: Sequence[int] = ()) -> Value:
     while isinstance(result, Dual):
         result = result.value
     return result
-
-
-def exp(x: Value) -> Value:
-    if not isinstance(x, Dual):
-        return np.exp(x)
-    value = exp(x.value)
-    return x.chain(value, value)
-
-
-def log1p(x: Value) -> Value:
-    return x.chain(log1p(x.value), 1 / (1 + x.value)) if isinstance(x, Dual) else np.log1p(x)
-
-
-def erf(x: Value) -> Value:
-    if not isinstance(x, Dual):
-        return special.erf(x)
-    return x.chain(erf(x.value), 2 / np.sqrt(np.pi) * exp(-x.value * x.value))
 
 
 def polynomial(x: Value, coefficients: Sequence[float]) -> Value:

@@ -25,12 +25,17 @@ class _Form(NamedTuple):
     terms: list[str]
 
 
-_GGA_TERMS = [f"{prefix}_0{power}" for prefix in FAMILIES for power in range(5)]
+_GGA_TERMS = [f"{prefix}_0{power}" for prefix in GAMMA for power in range(5)]
 _B97M_TERMS = "x_00 x_01 x_02 x_10 x_11 css_00 css_02 css_10 css_32 css_42 cos_00 cos_01 cos_03 cos_10 cos_32"
 _WB97M_TERMS = "x_00 x_01 x_10 css_00 css_04 css_10 css_20 css_43 cos_00 cos_10 cos_20 cos_21 cos_60 cos_61"
+_NONSEPARABLE = _Form("GGA_X_GAM,GGA_C_GAM", "PW_MOD", [*FAMILIES["nx"].powers, *_GGA_TERMS[5:]])
 # By whether the functional is range-separated.
 _FORMS = {
-    False: (_Form("HYB_GGA_XC_B97", "PW", _GGA_TERMS), _Form("MGGA_XC_B97M_V", "PW_MOD", _B97M_TERMS.split())),
+    False: (
+        _Form("HYB_GGA_XC_B97", "PW", _GGA_TERMS),
+        _Form("MGGA_XC_B97M_V", "PW_MOD", _B97M_TERMS.split()),
+        _NONSEPARABLE,
+    ),
     True: (_Form("HYB_GGA_XC_WB97X", "PW", _GGA_TERMS), _Form("HYB_MGGA_XC_WB97M_V", "PW_MOD", _WB97M_TERMS.split())),
 }
 
@@ -39,6 +44,10 @@ def export_functional(functional: Functional, to: str) -> str:
     """The text of a 'pyscf' script, 'libxc' parameters (JSON), a 'psi4' dictionary or a 'latex' table."""
     if to.lower() not in _WRITERS:
         raise InputError(f"cannot export to '{to}'.{suggestion(to, _WRITERS)}")
+    if functional.mbd and to.lower() != "latex":
+        raise InputError(
+            f"{functional.name} carries MBD, which the {to} export cannot hold; remove 'mbd' from the file"
+        )
     return _WRITERS[to.lower()](functional)
 
 
@@ -82,10 +91,12 @@ def libxc_parameters(functional: Functional) -> dict[str, Any]:
             f"libxc cannot hold {functional.name}: {'; '.join(reasons)}. The pyscf export holds any functional."
         )
     is_gga, fraction = form.terms is _GGA_TERMS, functional.exact_exchange
-    parameters = {
-        f"_c{term[:-3].removeprefix('c')}{term[-1 if is_gga else -2 :]}": functional.coefficients.get(term, 0.0)
-        for term in form.terms
-    }
+    parameters: dict[str, Any] = {_parameter(term, form): functional.coefficients.get(term, 0.0) for term in form.terms}
+    if form is _NONSEPARABLE:
+        parameters = {
+            part: {name: value for name, value in parameters.items() if name.startswith(prefix)}
+            for part, prefix in zip(form.name.split(","), ("_CC", "_c"), strict=True)
+        }
     if functional.omega:
         parameters |= {"_alpha": 1.0, "_beta": fraction - 1, "_omega": functional.omega}
     elif is_gga:
@@ -105,6 +116,12 @@ def libxc_parameters(functional: Functional) -> dict[str, Any]:
     }
 
 
+def _parameter(term: str, form: _Form) -> str:
+    if term.startswith("nx"):
+        return f"_CC{term[-1]}{term[-2]}"
+    return f"_c{term[:-3].removeprefix('c')}{term[-2 if 'MGGA' in form.name else -1 :]}"
+
+
 def _psi4(functional: Functional) -> str:
     held = libxc_parameters(functional)
     if held["vv10"] and held["d2_s6"]:
@@ -116,6 +133,9 @@ def _psi4(functional: Functional) -> str:
         "x_hf": {"alpha": functional.exact_exchange},
         "c_functionals": {},
     }
+    if held["libxc"] == _NONSEPARABLE.name:
+        for kind, (name, parameters) in zip("xc", held["external_parameters"].items(), strict=True):
+            definition[f"{kind}_functionals"] = {name: {"tweak": parameters}}
     if functional.omega:
         definition["x_hf"] = {
             "alpha": functional.exact_exchange,
@@ -148,13 +168,15 @@ def _latex(functional: Functional) -> str:
         (symbols.get(term) or rf"c_{{\mathrm{{{term[:-3]}}},{term[-2:]}}}", f"{value:.9f}".rstrip("0").rstrip("."))
         for term, value in functional.definition()["coefficients"].items()
     ]
-    nonlinear = {r"\omega": functional.omega} | dict(zip("bC", functional.vv10 or (), strict=False))
+    nonlinear = {r"\omega": functional.omega, r"\beta_\mathrm{MBD}": functional.mbd}
+    nonlinear |= dict(zip("bC", functional.vv10 or (), strict=False))
     rows += [(symbol, repr(value)) for symbol, value in nonlinear.items() if value]
     name = "".join(_LATEX_ESCAPES.get(character, character) for character in functional.name)
+    nonseparable = " In nx, it multiplies $u^i v^j$." if functional.factor("nx").any() else ""
     lines = [
         r"\begin{table}",
         r"  \centering",
-        rf"  \caption{{Parameters of {name}. The coefficient $c_{{ij}}$ multiplies $w^i u^j$.}}",
+        rf"  \caption{{Parameters of {name}. The coefficient $c_{{ij}}$ multiplies $w^i u^j$.{nonseparable}}}",
         r"  \begin{tabular}{lr}",
         r"    \hline",
         r"    Parameter & Value \\",

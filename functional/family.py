@@ -84,13 +84,17 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Family:
-    """`orders` are the highest powers of the two variables, and `domain` their ranges."""
+    """`orders` are the highest powers of the two `variables`. Only one called w depends on tau."""
 
     prefix: str
     title: str
+    variables: tuple[str, str]
     orders: tuple[int, int]
-    domain: tuple[tuple[float, float], tuple[float, float]]
     pieces: Callable[[Density], list[Piece]]
+
+    @property
+    def domain(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        return (-1.0 if self.variables[0] == "w" else 0.0, 1.0), (0.0, 1.0)
 
     @cached_property
     def powers(self) -> dict[str, tuple[int, int]]:

@@ -16,11 +16,12 @@ from xcforge.datasets.files import read_text, write_text
 from xcforge.functional.dispersion import Dispersion
 from xcforge.functional.dual import Value, polynomial
 from xcforge.functional.family import Density
+from xcforge.functional.mbd import check_beta
 from xcforge.functional.terms import FAMILIES, TERM_NAMES
 from xcforge.functional.uniform_gas import Pw92Variant
 
 FORMAT_VERSION = 1
-_FILE_KEYS = ("format_version", "name", "coefficients", "omega", "vv10", "pw92", "notes")
+_FILE_KEYS = ("format_version", "name", "coefficients", "omega", "vv10", "pw92", "mbd", "notes")
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Functional:
 
     With `omega` (1/bohr) above zero, semilocal exchange is short-range, `exx_sr` is the short-range exact exchange
     and long-range exact exchange is complete. Otherwise `exx` is the global fraction. `vv10` is (b, C).
-    `notes` travel with the file and have no effect on any energy.
+    `mbd` is the beta of a many-body dispersion correction. `notes` travel with the file and change no energy.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Functional:
     vv10: tuple[float, float] | None = None
     pw92: Pw92Variant = "PW"
     notes: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    mbd: float | None = None
 
     def __post_init__(self) -> None:
         for term, value in self.coefficients.items():
@@ -53,6 +55,10 @@ class Functional:
             raise InputError(f"vv10: b must be above zero and C zero or more, not {self.vv10!r}")
         if self.pw92 not in get_args(Pw92Variant):
             raise InputError(f"pw92: {self.pw92!r} is neither 'PW' nor 'PW_MOD'")
+        if self.mbd is not None:
+            check_beta(self.mbd)
+            if self.vv10 or self.dispersion:
+                raise InputError("mbd: with VV10 or D2 as well, dispersion would be counted twice")
 
     @classmethod
     def lsda(
@@ -82,10 +88,10 @@ class Functional:
 
     @property
     def needs_tau(self) -> bool:
-        return any(self.factor(prefix)[1:].any() for prefix in FAMILIES)
+        return any(self.factor(prefix)[1:].any() for prefix, family in FAMILIES.items() if "w" in family.variables)
 
     def factor(self, prefix: str) -> NDArray[np.float64]:
-        """The coefficients [i, j] of one correction factor: 'x', 'css' or 'cos'."""
+        """The coefficients [i, j] of one correction factor: 'x', 'css', 'cos' or 'nx'."""
         family = FAMILIES[prefix]
         values = [self.coefficients.get(name, 0.0) for name in family.powers]
         return np.array(values, dtype=float).reshape(family.orders[0] + 1, -1)
@@ -113,7 +119,7 @@ class Functional:
             "omega": float(self.omega),
             "vv10": self.vv10 and {"b": float(self.vv10[0]), "C": float(self.vv10[1])},
             "pw92": self.pw92,
-        }
+        } | ({"mbd": float(self.mbd)} if self.mbd else {})
 
     def save(self, path: Path | str) -> None:
         content = {"format_version": FORMAT_VERSION, "name": self.name, **self.definition(), "notes": dict(self.notes)}
@@ -147,6 +153,7 @@ class Functional:
             (vv10["b"], vv10["C"]) if vv10 else None,
             content.get("pw92", "PW"),
             notes if isinstance(notes, dict) else {"text": notes},
+            content.get("mbd"),
         )
 
 

@@ -16,7 +16,8 @@ class Level:
     """`grid` serves the SCF, `nlc_grid` VV10, and the terms are also integrated on each of `extra_grids`.
 
     Converged means that the norm of the orbital gradient is below `gradient_tolerance` (hartree).
-    `max_cycles` holds for each rung of the convergence ladder.
+    `max_cycles` holds for each rung of the convergence ladder. `volumes` asks for Hirshfeld volume ratios, and
+    `optimise` for the nearest minimum in place of the given geometry.
     """
 
     basis: str
@@ -30,6 +31,8 @@ class Level:
     stability: bool = False
     gradient_tolerance: float = 3e-5
     max_cycles: int = 60
+    volumes: bool = False
+    optimise: bool = False
 
     def __post_init__(self) -> None:
         for name in ("grid", "nlc_grid"):
@@ -64,7 +67,7 @@ class Level:
             "unrestricted": self.is_unrestricted(species),
             "stability": self.stability,
             "gradient_tolerance": self.gradient_tolerance,
-        }
+        } | {name: True for name in ("volumes", "optimise") if getattr(self, name)}
 
     def basis_size(self, species: Species) -> int:
         bases = self.bases(species)

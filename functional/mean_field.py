@@ -8,16 +8,17 @@ import pyscf.grad  # noqa: F401  (gives RKS and UKS their Gradients)
 from pyscf import dft, gto, lib
 
 from xcforge.functional.dispersion import Dispersion
-from xcforge.functional.fitted import Functional
 from xcforge.functional.grids import Grid, make_grids, parse_grid
-from xcforge.functional.numint import FastNumInt, FittedNumInt
-from xcforge.functional.published import Published, load_functional
-from xcforge.functional.quadrature import Array
+from xcforge.functional.hirshfeld import real_atoms, volume_ratios
+from xcforge.functional.mbd import mbd_energy
+from xcforge.functional.numint import set_functional
+from xcforge.functional.published import AnyFunctional, load_functional
+from xcforge.functional.quadrature import Array, occupied
 
 
 def kohn_sham(
     mol: Any,
-    functional: Functional | Published | str | Path,
+    functional: AnyFunctional | str | Path,
     *,
     grid: Grid = (99, 590),
     nlc_grid: Grid = "SG-1",
@@ -26,17 +27,13 @@ def kohn_sham(
     """PySCF's RKS object for a closed shell, else its UKS. `functional` may also be a file or a name."""
     if isinstance(functional, str | Path):
         functional = load_functional(functional)
-    mf = dft.UKS(mol) if unrestricted or mol.spin else dft.RKS(mol)
-    if isinstance(functional, Functional):
-        mf._numint = FittedNumInt(functional)
-        mf.xc = mf._numint.code
-    else:
-        mf._numint = FastNumInt()
-        mf.xc = functional.xc
-        mf.nlc = "" if functional.nonlocal_part else False
+    mf = set_functional(dft.UKS(mol) if unrestricted or mol.spin else dft.RKS(mol), functional)
     mf.grids, mf.nlcgrids = make_grids(mol, parse_grid(grid)), make_grids(mol, parse_grid(nlc_grid))
     if functional.dispersion:
         _put_first(mf, _WithDispersion).dispersion_model = functional.dispersion
+    if functional.mbd:
+        real_atoms(mol)
+        _put_first(mf, _WithMbd).mbd_functional = functional
     return mf
 
 
@@ -87,3 +84,27 @@ class _DispersionGradient:
 
     def get_dispersion(self, *_: Any, **__: Any) -> Array:
         return dispersion_of(self.mol, self.base.dispersion_model)[1]
+
+
+class _WithMbd:
+    """Adds MBD to the energy once the SCF has ended."""
+
+    __name_mixin__ = "MBD"
+    _keys: ClassVar[set[str]] = {"mbd_functional"}
+    mbd_functional: AnyFunctional
+
+    def _finalize(self: Any) -> Any:
+        mol, atoms = self.mol, real_atoms(self.mol)
+        ratios = volume_ratios(mol, self.grids, occupied(self.mo_coeff, self.mo_occ), self.mbd_functional)
+        symbols = [mol.atom_pure_symbol(atom) for atom in atoms]
+        self.scf_summary["mbd"] = mbd_energy(symbols, mol.atom_coords()[atoms], ratios, self.mbd_functional.mbd)
+        self.e_tot += self.scf_summary["mbd"]
+        return super()._finalize()  # type: ignore[misc]
+
+    def density_fit(self, *args: Any, **kwargs: Any) -> Any:
+        return _put_first(super().density_fit(*args, **kwargs), _WithMbd)  # type: ignore[misc]
+
+    def nuc_grad_method(self) -> Any:
+        raise NotImplementedError("MBD has no nuclear derivatives here: difference the energies")
+
+    Gradients = Hessian = nuc_grad_method

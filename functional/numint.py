@@ -1,4 +1,4 @@
-"""PySCF's numerical integrator, with faster potentials and with fitted functionals."""
+"""PySCF's numerical integrator, with faster potentials and with functionals of our own."""
 
 from collections.abc import Iterable
 from itertools import combinations_with_replacement
@@ -10,8 +10,11 @@ from pyscf.dft.numint import NumInt
 
 from xcforge.functional import quadrature
 from xcforge.functional.dual import derivative
+from xcforge.functional.enhancement import EnhancedExchange
 from xcforge.functional.family import DENSITY_FLOOR, Density
 from xcforge.functional.fitted import Functional
+from xcforge.functional.libxc_parts import correlation_code
+from xcforge.functional.published import AnyFunctional, Published
 from xcforge.functional.quadrature import Array, Orbitals
 from xcforge.functional.vv10 import vv10
 
@@ -20,6 +23,14 @@ _DENSITY_ROWS = {"LDA": 1, "GGA": 4, "MGGA": 5}
 
 class FastNumInt(NumInt):  # type: ignore[misc]
     """Works from occupied orbitals, and leaves any other kind of density matrix to PySCF."""
+
+    added_vv10: tuple[float, float] | None = None
+
+    def is_nlc(self, xc_code: str) -> Any:
+        return bool(self.added_vv10) or super().is_nlc(xc_code)
+
+    def nlc_coeff(self, xc_code: str) -> Any:
+        return ((self.added_vv10, 1.0),) if self.added_vv10 else super().nlc_coeff(xc_code)
 
     def basis_blocks(self, mol: Any, grids: Any, rows: int) -> Iterable[tuple[slice, Array]]:
         return quadrature.basis_blocks(mol, grids, rows)
@@ -102,6 +113,7 @@ class FittedNumInt(FastNumInt):
     def __init__(self, functional: Functional) -> None:
         super().__init__()
         self.functional = functional
+        self.energy_density = functional.energy_density
         fraction = functional.exact_exchange
         self.code = f"RSH({functional.omega:.17f},1,{fraction - 1:.17f})" if functional.omega else f"{fraction:.17f}*HF"
         self._type = "MGGA" if functional.needs_tau else "GGA"
@@ -133,7 +145,7 @@ class FittedNumInt(FastNumInt):
         if self._type == "GGA":
             rho = rho[:, :4]
         omega = omega or self.omega or self.functional.omega
-        energy = self.functional.energy_density(Density.from_pyscf(rho, omega, self.functional.pw92, deriv))
+        energy = self.energy_density(Density.from_pyscf(rho, omega, self.functional.pw92, deriv))
         variables = range({("GGA", 1): 2, ("GGA", 2): 5, ("MGGA", 1): 3, ("MGGA", 2): 7}[self._type, len(rho)])
         wanted = [indices for order in range(deriv + 1) for indices in combinations_with_replacement(variables, order)]
         result = np.empty((len(wanted), rho.shape[-1]))
@@ -141,3 +153,46 @@ class FittedNumInt(FastNumInt):
             row[:] = derivative(energy, indices)
         result[0] /= np.maximum(rho[:, 0].sum(axis=0), DENSITY_FLOOR)
         return result
+
+
+class EnhancedNumInt(FittedNumInt):
+    """Exchange from an enhancement factor, and correlation from libxc."""
+
+    def __init__(self, functional: EnhancedExchange) -> None:
+        super().__init__(Functional(functional.name, {}))
+        self.energy_density = functional.energy_density
+        self._correlation = functional.correlation
+        if NumInt()._xc_type(correlation_code(self._correlation)) == "MGGA":
+            self._type = "MGGA"
+
+    def eval_xc_eff(self, xc_code: str, rho: Any, deriv: int = 1, *args: Any, **kwargs: Any) -> Any:
+        total = list(super().eval_xc_eff(xc_code, rho, deriv, *args, **kwargs))
+        if not self._is_ours(xc_code):
+            return total
+        library, code, rho = NumInt(), correlation_code(self._correlation), np.asarray(rho)
+        kind = library._xc_type(code)
+        rows = {"LDA": rho[..., 0, :], "GGA": rho[..., :4, :], "MGGA": rho}[kind]
+        for ours, theirs in zip(
+            total, library.eval_xc_eff(code, rows, deriv, xctype=kind, spin=rho.ndim - 2), strict=True
+        ):
+            if theirs is not None:
+                ours[tuple(map(slice, theirs.shape))] += theirs
+        return total
+
+
+def integrator(functional: AnyFunctional) -> tuple[FastNumInt, str]:
+    """The integrator of a functional, and the code under which it knows it."""
+    if isinstance(functional, Published):
+        numint = FastNumInt()
+        numint.added_vv10 = functional.added_vv10
+        return numint, functional.xc
+    own = FittedNumInt(functional) if isinstance(functional, Functional) else EnhancedNumInt(functional)
+    return own, own.code
+
+
+def set_functional(mf: Any, functional: AnyFunctional) -> Any:
+    """Give PySCF's object the functional, without any correction that is added after the SCF."""
+    mf._numint, mf.xc = integrator(functional)
+    if isinstance(functional, Published) and not functional.nonlocal_part:
+        mf.nlc = False
+    return mf

@@ -1,8 +1,7 @@
 """Functionals by name: all that PySCF knows, with a dispersion suffix such as -d3bj or -d4."""
 
-import ctypes
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +10,15 @@ from pyscf.scf.dispersion import parse_dft, parse_disp
 
 from xcforge.datasets import InputError
 from xcforge.functional.dispersion import Dispersion
+from xcforge.functional.enhancement import EnhancedExchange, built_in
 from xcforge.functional.fitted import Functional
+from xcforge.functional.libxc_parts import check_runnable
+from xcforge.functional.mbd import check_beta
 
-# Constants of libxc.
-_KINETIC, _HAS_ENERGY = 3, 1
 # PySCF refuses these names, or would run them without the dispersion that is part of them.
 _WITH_OWN_DISPERSION = {
     "b97d": ("GGA_XC_B97_D", Dispersion("d2", scale=1.25)),
+    "b97d2": ("HYB_GGA_XC_B97", Dispersion("d2", scale=0.75)),
     "wb97xd": ("HYB_GGA_XC_WB97X_D", Dispersion("chg")),
     "wb97xd3": ("HYB_GGA_XC_WB97X_D3", Dispersion("d3zero", "wb97x")),
     "wb97xd4": ("HYB_GGA_XC_WB97X_V", Dispersion("d4", "wb97x", three_body=True)),
@@ -28,12 +29,21 @@ _WITH_OWN_DISPERSION = {
 
 @dataclass(frozen=True)
 class Published:
-    """A functional of libxc. `nonlocal_part` is False where a dispersion correction takes the place of VV10."""
+    """A functional of libxc. `nonlocal_part` is False where a dispersion correction takes the place of VV10.
+
+    `added_vv10` is (b, C) for a functional that has no VV10 of its own, and `mbd` is the beta of MBD.
+    """
 
     name: str
     xc: str
     nonlocal_part: bool = True
     dispersion: Dispersion | None = None
+    added_vv10: tuple[float, float] | None = None
+    mbd: float | None = None
+
+    @property
+    def vv10(self) -> bool:
+        return bool(self.added_vv10 or (self.nonlocal_part and libxc.is_nlc(self.xc)))
 
     def definition(self) -> dict[str, Any]:
         """All that determines the energy, the same for every spelling of the name."""
@@ -41,18 +51,31 @@ class Published:
         return {
             "exact_exchange": [float(value) for value in exact],
             "libxc": sorted([int(number), float(factor)] for number, factor in parts),
-            "vv10": bool(self.nonlocal_part and libxc.is_nlc(self.xc)),
+            "vv10": self.added_vv10 or self.vv10,
             "dispersion": self.dispersion and asdict(self.dispersion),
-        }
+        } | ({"mbd": self.mbd} if self.mbd else {})
 
 
-def load_functional(name_or_file: str | Path) -> Functional | Published:
-    """A functional file, or a name such as PBE0, wB97M-V or B3LYP-D3(BJ)."""
+AnyFunctional = Functional | Published | EnhancedExchange
+
+
+def with_mbd(functional: AnyFunctional, beta: float) -> AnyFunctional:
+    """The functional with a many-body dispersion correction, in place of any that it has."""
+    check_beta(beta)
+    if functional.dispersion or getattr(functional, "vv10", None):
+        raise InputError(f"{functional.name} has a dispersion correction already, so MBD would count it twice")
+    return replace(functional, mbd=float(beta))
+
+
+def load_functional(name_or_file: str | Path) -> AnyFunctional:
+    """A functional file, or a name such as PBE0, wB97M-V, B3LYP-D3(BJ), VT{8,4}-LYP or PBE-MBD(0.83)."""
     text = str(name_or_file)
     if isinstance(name_or_file, Path) or text.lower().endswith(".json") or (len(text) < 255 and Path(text).is_file()):
         return Functional.load(text)
+    if corrected := re.fullmatch(r"(.+)-mbd\((\d*\.?\d+)\)", text.strip(), re.IGNORECASE):
+        return replace(with_mbd(load_functional(corrected[1]), float(corrected[2])), name=text)
     try:
-        return _published(text)
+        return built_in(text) or _published(text)
     except InputError as error:
         raise InputError(f"functional '{text}': {error}") from None
     except (KeyError, ValueError, IndexError, AssertionError, NotImplementedError):
@@ -66,6 +89,8 @@ def _published(name: str) -> Published:
         raise InputError("the name is empty")
     if own := _WITH_OWN_DISPERSION.get(re.sub(r"^(hyb_)?gga_xc_|[-_]", "", code)):
         return Published(name, own[0], False, own[1])
+    if code == "b3lyp-nl":  # Hujo and Grimme, J. Chem. Theory Comput. 7, 3866 (2011)
+        return Published(name, "HYB_GGA_XC_B3LYP5", added_vv10=(4.8, 0.0093))
     if code.endswith(("-3c", "_3c")):
         raise InputError(
             "the 3c methods are composites with a basis and corrections of their own, and are not supported"
@@ -73,22 +98,9 @@ def _published(name: str) -> Published:
     if code.endswith("-d3"):
         raise InputError("name the damping too: -D3(BJ) or -D3(0)")
     xc, nlc, _ = parse_dft(code)
-    _check_kinds(xc)
-    if libxc.needs_laplacian(xc):
-        raise InputError("it needs the Laplacian of the density, which PySCF's SCF does not provide")
+    check_runnable(xc)
     method, model, three_body = parse_disp(code)
     dispersion = Dispersion(model, method, three_body) if model else None
     if dispersion:
         dispersion.parameters()
     return Published(name, xc, nlc is not False, dispersion)
-
-
-def _check_kinds(xc: str) -> None:
-    """libxc also has kinetic functionals, and potentials without an energy, on which it would end the process."""
-    holder = libxc.XCFunctionalCache(xc)  # owns the memory of its parts
-    for part in holder.xc_objs:
-        info = ctypes.c_void_p(libxc._itrf.xc_func_get_info(part))
-        if libxc._itrf.xc_func_info_get_kind(info) == _KINETIC:
-            raise InputError("it is a kinetic energy functional")
-        if not libxc._itrf.xc_func_info_get_flags(info) & _HAS_ENERGY:
-            raise InputError("it is a model potential with no energy")

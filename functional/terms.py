@@ -5,9 +5,10 @@ from numpy.typing import NDArray
 
 from xcforge.functional.b97 import B97_FAMILIES
 from xcforge.functional.family import Density
+from xcforge.functional.nonseparable import NONSEPARABLE
 from xcforge.functional.uniform_gas import Pw92Variant
 
-FAMILIES = {family.prefix: family for family in B97_FAMILIES}
+FAMILIES = {family.prefix: family for family in (*B97_FAMILIES, NONSEPARABLE)}
 SEMILOCAL_TERMS = tuple(name for family in FAMILIES.values() for name in family.powers)
 TERM_NAMES = (*SEMILOCAL_TERMS, "exx", "exx_sr", "d2")
 

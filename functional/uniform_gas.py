@@ -3,7 +3,10 @@
 from math import factorial, pi, sqrt
 from typing import Literal
 
-from xcforge.functional.dual import Value, erf, exp, log1p, piecewise, polynomial
+from numpy import exp, log1p
+from scipy.special import erf
+
+from xcforge.functional.dual import Value, piecewise, polynomial
 
 # libxc's LDA_C_PW has the digits printed in Phys. Rev. B 45, 13244 (1992); LDA_C_PW_MOD has more of them.
 Pw92Variant = Literal["PW", "PW_MOD"]

@@ -7,6 +7,7 @@ from xcforge.search.heuristic import search_heuristically
 from xcforge.search.matrix import Matrix, SearchError
 from xcforge.search.results import SizeResult
 from xcforge.search.selection import select_size
+from xcforge.search.smooth import Unfitness
 from xcforge.search.space import Space
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "Settings",
     "SizeResult",
     "Space",
+    "Unfitness",
     "search",
     "search_by_freezing",
     "search_heuristically",

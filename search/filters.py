@@ -77,7 +77,8 @@ class CurveMinima:
     """The minima of curves, interpolated by cubic splines, lie near those of the reference curves.
 
     Curve c has the points from `starts[c]` to `starts[c + 1]`. `limits` are for the largest, the root-mean-square and
-    the mean absolute error. A curve with no minimum between its ends fails.
+    the mean absolute error. A curve with no minimum between its ends fails. Where the ranking is cut first, only the
+    best `shortlist` of the fits that reach this filter can pass it.
     """
 
     name: str
@@ -87,6 +88,7 @@ class CurveMinima:
     slopes: Array  # [column, (energy, slope of the spline), point]
     reference_minima: Array
     limits: tuple[float, float, float]
+    shortlist: int | None = None
 
     @classmethod
     def build(

@@ -1,13 +1,13 @@
 """What a search returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from xcforge.search.matrix import Array, Subsets
 from xcforge.search.problem import Problem
-from xcforge.search.ranking import Fits
+from xcforge.search.ranking import PASSED, Fits
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,12 @@ class SizeResult:
 
     @classmethod
     def of(cls, problem: Problem, fits: Fits, searched: int, deficient: int, exhaustive: bool) -> "SizeResult":
+        fits = replace(fits, verdicts=fits.verdicts.copy())
+        for number, test in enumerate(problem.filters if problem.cut_first else ()):
+            if shortlist := getattr(test, "shortlist", None):
+                fits.verdicts[np.flatnonzero((fits.verdicts == PASSED) | (fits.verdicts >= number))[shortlist:]] = (
+                    number
+                )
         verdicts = fits.verdicts[: problem.top]
         removed = {test.name: int(np.sum(verdicts == number)) for number, test in enumerate(problem.filters)}
         best = fits.passing()[: problem.top]

@@ -85,6 +85,11 @@ def reference():
 
 
 @pytest.fixture(scope="session")
+def mgcdb84(databases):
+    return load_database(databases / "ACCDB/Databases/MGCDB84")
+
+
+@pytest.fixture(scope="session")
 def gscdb(databases):
     return load_database(databases / "GSCDB")
 
@@ -99,3 +104,29 @@ def databases(tmp_path_factory):
         with tarfile.open(SHARED / "data" / f"{name}.tar.xz") as archive:
             archive.extractall(folder, filter="data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def nonseparable():
+    """GAM as its Table 3 prints it, and N12 from J. Chem. Theory Comput. 8, 2310 (2012)."""
+
+    def functional(name, exchange, **correlation):
+        terms = {f"nx_{place % 4}{place // 4}": float(value) for place, value in enumerate(exchange.split())}
+        return Functional(name, terms | _series(**correlation), pw92="PW_MOD")
+
+    return {
+        "GAM": functional(
+            "GAM",
+            "1.32730 0.886102 -5.73833 8.60197 -0.786018 -4.78787 3.90989 -2.11611 "
+            "0.802575 14.4363 8.42735 -6.21552 -0.142331 -13.4598 1.52355 -10.0530",
+            cos=(0.860548, -2.94135, 15.4176, -5.99825, -23.4119),
+            css=(0.231765, 0.575592, -3.43391, -5.77281, 9.52448),
+        ),
+        "N12": functional(
+            "N12",
+            "1 0.507880 0.168233 0.128887 0.0860211 -17.1008 65.0814 -70.1726 "
+            "-0.390755 51.3392 -166.220 142.738 0.403611 -34.4631 76.1661 -2.41834",
+            cos=(1, 3.24511, -25.2893, 14.4407, 19.6870),
+            css=(1, -5.53170, 30.7958, -56.4196, 32.1250),
+        ),
+    }

@@ -36,7 +36,7 @@ def submit_study(
         raise InputError(
             f"{cluster}: xcforge submit needs SLURM; with '{config.scheduler}', use xcforge run under tmux or nohup"
         )
-    source = prepare(study)[0].source
+    source = prepare(study).plan.source
     if slurm.queued(slurm.job_names(folder)[0]) or _recorded(folder)["state"] == "running":
         raise InputError(f"{folder}: a run is already queued or working here; see xcforge status")
     (folder / "logs").mkdir(parents=True, exist_ok=True)

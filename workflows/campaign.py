@@ -1,18 +1,22 @@
 """Single points through the store and the cluster: reuse what is there, and write the rest as it arrives."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from xcforge.cluster import Runner
+from xcforge.cluster import ClusterConfig, Runner
 from xcforge.cluster.sandbox import task_memory_mb
 from xcforge.datasets import Record
 from xcforge.datasets.store import Store
-from xcforge.functional import Functional, single_point
+from xcforge.functional import single_point
 from xcforge.functional.calculation import blank_record, single_point_key
 from xcforge.functional.cost import core_seconds
+from xcforge.functional.published import AnyFunctional
+from xcforge.workflows.placement import watched_runner
 from xcforge.workflows.plan import Job
 from xcforge.workflows.progress import Progress
 
@@ -28,7 +32,7 @@ def needs_computing(record: Record | None, job: Job, keep_failed: bool) -> bool:
     return record.status == "failed" or job.level.max_cycles > json.loads(record.provenance)["max_cycles"]
 
 
-def _compute(job: Job, functional: Functional, orbital_folder: Path, parent: str) -> Record | OSError:
+def _compute(job: Job, functional: AnyFunctional, orbital_folder: Path, parent: str) -> Record | OSError:
     """An output folder that cannot be written is returned as an error: it stops the run, and is no species' fault."""
     try:
         return single_point(
@@ -53,31 +57,50 @@ class Campaign:
     reused: int = 0
     failed: list[tuple[str, str, str]] = field(default_factory=list)
     flagged: list[tuple[str, str, str]] = field(default_factory=list)
-    # Each job's last converged record, whose orbitals start its next SCF.
-    _latest: dict[Job, Record] = field(default_factory=dict)
+    # A single point counts once in a run, and one that failed is not tried again in it.
+    _seen: set[str] = field(default_factory=set)
 
-    def single_points(self, title: str, jobs: Sequence[Job], functional: Functional) -> Mapping[Job, Record]:
-        parents = {job: self._latest[job].key if job in self._latest else "" for job in jobs}
+    @property
+    def folder(self) -> Path:
+        return self.store.path.parent
+
+    def summary(self) -> dict[str, Any]:
+        """What every result says about its single points."""
+
+        def rows(entries: list[tuple[str, str, str]]) -> list[dict[str, str]]:
+            return [{"stage": stage, "species": name, "message": message} for stage, name, message in sorted(entries)]
+
+        counts = {"computed": self.computed, "reused": self.reused, "failed": len(self.failed)}
+        return counts | {"failures": rows(self.failed), "flagged": rows(self.flagged), "folder": str(self.folder)}
+
+    def single_points(
+        self, title: str, jobs: Sequence[Job], functional: AnyFunctional, starts: Mapping[Job, Record] | None = None
+    ) -> dict[Job, Record]:
+        """The orbitals of a converged record in `starts` start that job's SCF."""
+        usable = {job: record.key for job, record in (starts or {}).items() if record.status == "converged"}
+        parents = {job: usable.get(job, "") for job in jobs}
         keys = {job: single_point_key(job.species, functional, job.level, parents[job]) for job in jobs}
         costs = {
             job: core_seconds(job.species, functional, job.level)
             for job in jobs
-            if needs_computing(self.store.get(keys[job]), job, self.keep_failed)
+            if keys[job] not in self._seen and needs_computing(self.store.get(keys[job]), job, self.keep_failed)
         }
         stage = self.progress.stage(title, len(jobs))
 
         def account(job: Job) -> None:
             record, name = self.store[keys[job]], job.species.name
+            stage.done += record.status == "converged"
+            stage.failed += record.status != "converged"
+            if record.key in self._seen:
+                return
+            self._seen.add(record.key)
             if record.status != "converged":
-                stage.failed += 1
                 self.progress.failures[name] = message = f"{record.status}: {record.message}"
                 self.failed.append((title, name, message))
                 self.progress.say(f"{name}: {message}")
                 return
-            stage.done += 1
             self.computed += job in costs
             self.reused += job not in costs
-            self._latest[job] = record
             if record.message:
                 self.flagged.append((title, name, record.message))
 
@@ -88,7 +111,7 @@ class Campaign:
         waiting = {
             f"single_point-{job.species.name} {keys[job][:12]}": job for job in sorted(costs, key=lambda j: -costs[j])
         }
-        folder = self.store.path.parent / "orbitals"
+        folder = self.folder / "orbitals"
         tasks = [(name, partial(_compute, job, functional, folder, parents[job])) for name, job in waiting.items()]
         total = sum(costs.values())
         for batch in self.runner.batches(tasks):
@@ -106,3 +129,17 @@ class Campaign:
                     raise outcome.result
         stage.fraction = 1.0
         return {job: self.store[key] for job, key in keys.items()}
+
+
+@contextmanager
+def open_campaign(config: ClusterConfig, folder: Path, quiet: bool, keep_failed: bool) -> Iterator[Campaign]:
+    with (
+        Store(folder / STORE_NAME) as store,
+        Progress(folder, quiet) as progress,
+        watched_runner(config, folder, progress) as runner,
+    ):
+        if store.dropped:
+            progress.say(
+                f"{store.dropped:,} damaged rows were removed from the store; those needed are computed again."
+            )
+        yield Campaign(store, runner, progress, keep_failed)

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import re
 import signal
 import sys
 from pathlib import Path
@@ -28,6 +29,21 @@ Workers = Annotated[int | None, typer.Option(help="Cores to use on this machine.
 Cluster = Annotated[Path | None, typer.Option(help="A cluster file; see `xcforge init cluster`.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else, on standard output.")]
 KeepFailed = Annotated[bool, typer.Option("--keep-failed", help="Do not try failed single points again.")]
+Functionals = Annotated[
+    list[str],
+    typer.Option("--xc", help="Names or files, separated by commas. Put a code with a comma in brackets: [B88,LYP]."),
+]
+Sets = Annotated[str, typer.Option(help="Datasets, separated by commas.")]
+MaxAtoms = Annotated[int | None, typer.Option(help="Leave out reactions with a larger species.")]
+Unit = Annotated[str | None, typer.Option(help="The unit of the references, if the table states none.")]
+ExactIntegrals = Annotated[bool, typer.Option("--exact-integrals", help="No density fitting.")]
+Stability = Annotated[bool, typer.Option("--stability", help="Follow instabilities to a minimum.")]
+
+
+def _listed(texts: list[str] | None) -> list[str]:
+    """Split at the commas that are outside brackets, as those of VT{8,4} and 6-31G(d,p) are not."""
+    items = (item.strip() for text in texts or () for item in re.split(r",(?![^()\[\]{}]*[)\]}])", text))
+    return [item[1:-1] if item[0] + item[-1] == "[]" else item for item in items if item]
 
 
 def _show(result: dict[str, Any], as_json: bool, view: str, *, failed: bool = False) -> None:
@@ -57,7 +73,7 @@ def run(
         _show(workflows.preview_study(study, out, **options), as_json, "preview")
     else:
         result = workflows.run_study(study, out, quiet=False, **options)
-        _show(result, as_json, "run", failed=result["failed"] > 0)
+        _show(result, as_json, result["kind"], failed=result["failed"] > 0)
 
 
 @app.command()
@@ -101,10 +117,11 @@ def energy(
     basis: Annotated[str, typer.Option(help="A name or an NWChem file. Core potentials come with it.")],
     grid: Annotated[str, typer.Option(help="Radial and angular points, or SG-1.")] = "99,590",
     nlc_grid: Annotated[str, typer.Option(help="The grid of VV10.")] = "SG-1",
-    exact_integrals: Annotated[bool, typer.Option("--exact-integrals", help="No density fitting.")] = False,
+    exact_integrals: ExactIntegrals = False,
     unrestricted: Annotated[bool, typer.Option("--unrestricted", help="Unrestricted even for a singlet.")] = False,
-    stability: Annotated[bool, typer.Option("--stability", help="Follow instabilities to a minimum.")] = False,
+    stability: Stability = False,
     max_cycles: Annotated[int, typer.Option(help="Iterations on each rung of the convergence ladder.")] = 60,
+    mbd: Annotated[float | None, typer.Option(help="Add many-body dispersion with this beta.")] = None,
     workers: Workers = None,
     cluster: Cluster = None,
     as_json: Json = False,
@@ -120,6 +137,7 @@ def energy(
         unrestricted=unrestricted,
         stability=stability,
         max_cycles=max_cycles,
+        mbd=mbd,
         workers=workers,
         cluster=cluster,
         quiet=False,
@@ -167,6 +185,102 @@ def search(
 
 
 @app.command()
+def assess(
+    path: Annotated[str, typer.Argument(help="A database; with --optimise, also a folder of reference structures.")],
+    xc: Functionals,
+    basis: Annotated[
+        list[str] | None, typer.Option(help="One or more; the others are compared with the first.")
+    ] = None,
+    sets: Sets = "",
+    grid: Annotated[list[str] | None, typer.Option(help="Such as 99,590 or 75,302/SG-1. Repeat it for more.")] = None,
+    counterpoise: Annotated[str, typer.Option(help="off, on or both.")] = "off",
+    optimise: Annotated[
+        bool, typer.Option("--optimise", help="Optimise the molecules and compare structures.")
+    ] = False,
+    max_atoms: MaxAtoms = None,
+    unit: Unit = None,
+    skip_problems: Annotated[bool, typer.Option("--skip-problems", help="Leave faulty reactions out.")] = False,
+    exact_integrals: ExactIntegrals = False,
+    stability: Stability = False,
+    out: Annotated[Path | None, typer.Option(help="The output folder. Default: runs/assess.")] = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    as_json: Json = False,
+) -> None:
+    """Compute the errors of any functionals on a database."""
+    result = workflows.assess_functionals(
+        path,
+        _listed(xc),
+        _listed(basis),
+        sets=_listed([sets]),
+        grids=grid or (),
+        counterpoise=counterpoise,
+        optimise=optimise,
+        max_atoms=max_atoms,
+        unit=unit,
+        skip_problems=skip_problems,
+        exact_integrals=exact_integrals,
+        stability=stability,
+        out=out,
+        workers=workers,
+        cluster=cluster,
+        quiet=False,
+    )
+    _show(result, as_json, "assessment", failed=result["failed"] > 0)
+
+
+@app.command()
+def mbd(
+    xc: Functionals,
+    path: Annotated[str | None, typer.Argument(help="A database of interaction energies.")] = None,
+    basis: Annotated[str | None, typer.Option(help="A name or an NWChem file.")] = None,
+    sets: Annotated[str, typer.Option(help="Datasets, separated by commas. Default: S66x8, or else all.")] = "",
+    grid: Annotated[str, typer.Option(help="Radial and angular points, or SG-1.")] = "99,590",
+    counterpoise: Annotated[bool, typer.Option(help="Monomers in the basis of their dimer.")] = True,
+    max_atoms: MaxAtoms = None,
+    unit: Unit = None,
+    predict: Annotated[bool, typer.Option("--predict", help="No SCF: take beta from the linear rule.")] = False,
+    calibration: Annotated[list[Path] | None, typer.Option(help="Fit the rule to this mbd.json. Repeatable.")] = None,
+    exchange_class: Annotated[str | None, typer.Option("--class", help="The rule's line: PBE or B97.")] = None,
+    out: Annotated[Path | None, typer.Option(help="The output folder. Default: runs/mbd.")] = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    as_json: Json = False,
+) -> None:
+    """Calibrate the range separation of many-body dispersion, or predict it."""
+    if predict == bool(path) or (path and (calibration or exchange_class)):
+        raise typer.BadParameter("give either a database or --predict; --calibration and --class go with --predict")
+    if not path:
+        _show(workflows.predict_beta(_listed(xc), calibration or (), exchange_class), as_json, "predicted")
+        return
+    result = workflows.calibrate_mbd(
+        path,
+        _listed(xc),
+        basis,
+        sets=_listed([sets]),
+        grid=grid,
+        counterpoise=counterpoise,
+        max_atoms=max_atoms,
+        unit=unit,
+        out=out,
+        workers=workers,
+        cluster=cluster,
+        quiet=False,
+    )
+    _show(result, as_json, "mbd", failed=result["failed"] > 0)
+
+
+@app.command()
+def conditions(
+    xc: Functionals,
+    out: Annotated[Path, typer.Option(help="The page with the plots.")] = Path("conditions.html"),
+    as_json: Json = False,
+) -> None:
+    """Show which exact conditions functionals meet, and plot their enhancement factors."""
+    _show(workflows.check_conditions(_listed(xc), out), as_json, "conditions")
+
+
+@app.command()
 def export(
     functional: Annotated[Path, typer.Argument(help="A functional file.")],
     to: Annotated[str, typer.Option(help="pyscf, libxc, psi4 or latex.")] = "pyscf",
@@ -195,7 +309,7 @@ def report(folder: Folder, as_json: Json = False) -> None:
 @data.command()
 def check(
     path: Annotated[str, typer.Argument(help="A database folder, its table, or a fetched database's name.")],
-    unit: Annotated[str | None, typer.Option(help="The unit of the references, if the table states none.")] = None,
+    unit: Unit = None,
     as_json: Json = False,
 ) -> None:
     """Read a database and list all its problems. Exits with 1 if there are any."""

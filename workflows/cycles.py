@@ -1,64 +1,66 @@
 """Making the selected form self-consistent: SCF with its coefficients, refit on those densities, and again."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from xcforge.functional import Functional
-from xcforge.search import Settings
 from xcforge.workflows.campaign import Campaign
-from xcforge.workflows.candidates import Candidate, design_matrix, with_coefficients
+from xcforge.workflows.candidates import with_coefficients
+from xcforge.workflows.choice import Choice, refit
 from xcforge.workflows.energies import Energies, coefficient_vector
-from xcforge.workflows.errors import StudyError
-from xcforge.workflows.plan import Plan, Point, jobs_of
-from xcforge.workflows.screens import make_filters
+from xcforge.workflows.forms import single_form
+from xcforge.workflows.plan import jobs_of
+from xcforge.workflows.screens import failed_filters
 
 
 @dataclass
 class Final:
-    """`history` has the functional of each cycle. `energies` are those of the last, on its own densities."""
+    """`energies` are those of `functional` on its own densities, without the holdout set.
 
-    history: list[Functional]
+    Each of `cycles` has its coefficients, and its training RMSD as the fit before predicted it and as it came out.
+    """
+
+    functional: Functional
+    cycles: list[dict[str, Any]]
     energies: Energies
     settled: bool
 
 
-def evaluate(campaign: Campaign, plan: Plan, title: str, points: list[Point], functional: Functional) -> Energies:
-    records = campaign.single_points(title, jobs_of(points), functional)
-    return Energies.of(functional, points, records, plan.left_out)
-
-
-def make_self_consistent(campaign: Campaign, plan: Plan, selected: Candidate, functional: Functional) -> Final:
+def make_self_consistent(campaign: Campaign, choice: Choice, functional: Functional) -> Final:
     """Only the training set is needed until the coefficients have settled."""
-    settings, forms = plan.study.self_consistency, selected.forms
-    subset = np.array([[forms.terms.index(term) for term in selected.free_terms]], np.int16)
-    history, records, settled = [], {}, False
+    plan, selected, energies, records = choice.plan, choice.candidates.selected, choice.energies, dict(choice.records)
+    settings = plan.study.self_consistency
+    forms = single_form(plan.study, selected.free_terms, selected.forms.uniform_gas)
+    cycles = []
     for cycle in range(1, settings.max_cycles + 1):
-        history.append(functional)
-        training = [point for point in plan.having("train") if point.reaction.name not in plan.left_out]
-        records = dict(campaign.single_points(f"Cycle {cycle}", jobs_of(training), functional))
-        energies = Energies.of(functional, training, records, plan.left_out)
-        fits, deficient = Settings().problem(design_matrix(forms, energies)).fit(subset)
-        if deficient:
-            raise StudyError(f"the training data that are left in cycle {cycle} do not determine the coefficients")
-        change = forms.changes(fits.subsets, fits.coefficients)[0]
-        settled = bool(np.abs(change).max() < settings.tolerance)
-        if settled or cycle == settings.max_cycles:
+        coefficients, training = coefficient_vector(functional), plan.having("train")
+        predicted = energies.rmsd_row(coefficients)["Train"]
+        latest = campaign.single_points(f"Cycle {cycle}", jobs_of(training), functional, records)
+        records |= latest
+        energies = Energies.of(functional, training, latest, plan.left_out)
+        change = refit(plan.study, forms, energies)
+        largest = float(np.abs(change).max())
+        cycles.append(
+            {
+                "coefficients": functional.definition()["coefficients"],
+                "predicted": predicted,
+                "self_consistent": energies.rmsd_row(coefficients)["Train"],
+                "next_change": largest,
+            }
+        )
+        if largest < settings.tolerance or cycle == settings.max_cycles:
             break
-        functional = with_coefficients(functional, functional.name, coefficient_vector(functional) + change)
-    if not settled:
+        functional = with_coefficients(functional, functional.name, coefficients + change @ forms.directions)
+    if largest >= settings.tolerance:
         plan.warnings.append(
-            f"The coefficients have not settled: cycle {cycle} would still change one by {np.abs(change).max():.2g}."
+            f"The coefficients have not settled: cycle {cycle} would still change one by {largest:.2g}."
         )
 
-    points = [point for point in plan.points if point.reaction.name not in plan.left_out]
-    records |= campaign.single_points(
-        "Final energies", [job for job in jobs_of(points) if job not in records], functional
-    )
-    ranked = Energies.of(
-        functional, [point for point in points if point.dataset.role != "holdout"], records, plan.left_out
-    )
-    for test in make_filters(plan, forms, ranked):
-        if not test.passes(subset, np.zeros(subset.shape))[0]:
-            plan.warnings.append(f"The self-consistent functional no longer passes the filter '{test.name}'.")
-    return Final(history, Energies.of(functional, points, records, plan.left_out), settled)
+    points = plan.having("train", "test")
+    records |= campaign.single_points("Test set", [j for j in jobs_of(points) if j not in latest], functional, records)
+    energies = Energies.of(functional, points, records, plan.left_out)
+    for name in failed_filters(plan, forms, energies, np.zeros(len(forms.terms))):
+        plan.warnings.append(f"The self-consistent functional fails the filter '{name}'.")
+    return Final(functional, cycles, energies, largest < settings.tolerance)

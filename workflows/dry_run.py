@@ -1,5 +1,6 @@
 """What a run would do and cost. Nothing is computed, submitted or written."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -7,11 +8,9 @@ from xcforge.datasets.store import Store
 from xcforge.functional.calculation import single_point_key
 from xcforge.functional.cost import core_seconds
 from xcforge.workflows.campaign import STORE_NAME, needs_computing
+from xcforge.workflows.design import Design
 from xcforge.workflows.placement import cluster_config, output_folder
-from xcforge.workflows.plan import jobs_of
 from xcforge.workflows.run import prepare
-
-_FITS_PER_SECOND = 5e8
 
 
 def preview_study(
@@ -27,30 +26,24 @@ def preview_study(
     Single points after the search depend on its result, so they are given as an upper bound.
     """
     config, folder = cluster_config(workers, cluster), output_folder(study, out)
-    plan, all_forms = prepare(study)
-    guess, settings = plan.study.guess.functional(), plan.study.search
-    costs = {job: core_seconds(job.species, guess, job.level) for job in jobs_of(plan.points)}
+    work = prepare(study)
+    plan = work.plan
+    wanted = {
+        single_point_key(job.species, functional, job.level): (job, core_seconds(job.species, functional, job.level))
+        for functional, jobs in work.known_work()
+        for job in jobs
+    }
     with Store(folder / STORE_NAME, read_only=True) as store:
-        records = {
-            job: store.get(single_point_key(job.species, guess, job.level))
-            for job in jobs_of(plan.having("train", "test"))
-        }
-    missing = [job for job, record in records.items() if needs_computing(record, job, keep_failed)]
-    timed = [
-        (record.cpu_seconds, costs[job]) for job, record in records.items() if record and record.status == "converged"
-    ]
+        records = {key: store.get(key) for key in wanted}
+    missing = [cost for key, (job, cost) in wanted.items() if needs_computing(records[key], job, keep_failed)]
+    timed = [(r.cpu_seconds, wanted[key][1]) for key, r in records.items() if r and r.status == "converged"]
     scale = sum(seconds for seconds, _ in timed) / sum(cost for _, cost in timed) if len(timed) >= 10 else 1.0
-    cycles = plan.study.self_consistency.max_cycles
-    later = jobs_of(plan.having("train")) * (cycles - 1) + list(costs) if cycles else jobs_of(plan.having("holdout"))
-
-    fits: int | None = None
-    search_seconds = settings.seconds * config.max_workers
-    if settings.method == "exhaustive":
-        fits = sum(forms.count() for forms in all_forms)
-        search_seconds = min(fits, 10**200) / _FITS_PER_SECOND
-    elif settings.method == "freezing":
-        first_rounds = sum(space.count(settings.sizes[0]) for forms in all_forms for space, _ in forms.jobs)
-        search_seconds = min(first_rounds, 10**200) / _FITS_PER_SECOND
+    later: list[float] = []
+    fits: int | None = 0
+    search_seconds = 0.0
+    if isinstance(work, Design):
+        costs = cache(lambda job: core_seconds(job.species, work.plan.study.first_functional(), job.level))
+        later, (fits, search_seconds) = [costs(job) for job in work.later_work()], work.search_work(config.max_workers)
     script = None
     if config.uses_queue:
         from xcforge.cluster.jobs import job_script
@@ -65,15 +58,18 @@ def preview_study(
         "selected": None,
         "to_compute": len(missing),
         "later_at_most": len(later),
-        "reactions": {role: len(plan.having(role)) for role in ("train", "test", "holdout")},
+        "reactions": {role: len(plan.having(role)) for role in ("train", "test", "holdout")}
+        if isinstance(work, Design)
+        else {"assessed": len(plan.points)},
         "core_hours": {
-            "single_points": scale * sum(costs[job] for job in missing) / 3600,
+            "single_points": scale * sum(missing) / 3600,
             "search": search_seconds / 3600,
-            "later_at_most": scale * sum(costs[job] for job in later) / 3600,
+            "later_at_most": scale * sum(later) / 3600,
         },
         "workers": config.max_workers,
         "cores_per_worker": config.worker_cores,
         "job_script": script,
+        "note": plan.study.note,
         "warnings": plan.warnings,
         "left_out": plan.left_out,
     }

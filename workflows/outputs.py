@@ -1,170 +1,138 @@
-"""The files of a finished study. result.json holds all that the report shows."""
+"""The files of a finished design. result.json holds all that the report shows."""
 
-import csv
-import io
-import json
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from importlib.metadata import version
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from xcforge.datasets.files import replacing, write_text
+from xcforge.datasets.files import replacing
 from xcforge.datasets.statistics import RMSD_NAMES
 from xcforge.functional import TERM_NAMES, Functional
+from xcforge.search.matrix import Array
 from xcforge.workflows.campaign import Campaign
-from xcforge.workflows.candidates import Candidate, Candidates, design_matrix
+from xcforge.workflows.candidates import Candidate, design_matrix, with_coefficients
+from xcforge.workflows.choice import Choice
+from xcforge.workflows.comparison import holdout_row
+from xcforge.workflows.conditions import describe_conditions
 from xcforge.workflows.cycles import Final
 from xcforge.workflows.energies import Energies, coefficient_vector
-from xcforge.workflows.plan import Plan
-from xcforge.workflows.report import RESULT_FILE, RESULT_VERSION, write_report
+from xcforge.workflows.forms import make_forms
+from xcforge.workflows.landscape import landscape
+from xcforge.workflows.result_files import common_result, described_datasets, write_csv, write_result
+from xcforge.workflows.stability import largest_errors, stability
 
 
-def write_outputs(
-    folder: Path,
-    plan: Plan,
-    campaign: Campaign,
-    energies: Energies,
-    candidates: Candidates,
-    functional: Functional,
-    assessed: Sequence[Energies],
-    final: Final | None,
-) -> dict[str, Any]:
-    """`energies` are those of the guess; the errors of `functional` are taken from `assessed`."""
-    study, selected = plan.study, candidates.selected
-    coefficients = coefficient_vector(functional)
-    result: dict[str, Any] = {
-        "format_version": RESULT_VERSION,
-        "versions": {name: version(name) for name in ("xcforge", "pyscf")},
-        "title": study.title or plan.source.path.stem,
-        "note": study.note,
-        "computed": campaign.computed,
-        "reused": campaign.reused,
-        "failed": len(campaign.failed),
-        "fits": sum(search["searched"] for search in candidates.searches),
-        "selected": _row(selected, energies)
+@dataclass
+class Outcome:
+    """`choice` is the best of `choices`, one for each class. The errors of `functional` are taken from `assessed`."""
+
+    choice: Choice
+    choices: list[Choice]
+    functional: Functional
+    final: Final | None
+    assessed: list[Energies]
+    scan: list[dict[str, Any]]
+    rivals: list[dict[str, Any]]
+    existing: list[dict[str, Any]]
+
+
+def write_outputs(campaign: Campaign, outcome: Outcome) -> dict[str, Any]:
+    choice, functional, final, folder = outcome.choice, outcome.functional, outcome.final, campaign.folder
+    energies, candidates, coefficients = choice.energies, choice.candidates, coefficient_vector(functional)
+    classes = [_class_row(each) for each in outcome.choices]
+    own = classes[outcome.choices.index(choice)]
+    errors = {p: e for part in outcome.assessed for p, e in zip(part.points, part.errors(coefficients), strict=True)}
+    result = common_result("design", campaign, choice.plan) | {
+        "fits": sum(each.fits for each in outcome.choices),
+        "selected": own["selected"]
         | {
             "functional": functional.definition(),
             "coefficients": functional.definition()["coefficients"],
             "self_consistent": bool(final and final.settled),
-            "self_consistent_rmsds": final and _rmsds(final.energies, coefficients),
+            "self_consistent_rmsds": final and final.energies.rmsd_row(coefficients),
+            "holdout": holdout_row(errors),
         },
-        "min_gain": study.selection.min_gain,
-        "guess": energies.functional.name,
-        "best": [
-            _row(best, energies) for ranked in candidates.by_size.values() for best in _best_by_constraint(ranked)
-        ],
+        "min_gain": choice.plan.study.selection.min_gain,
+        "guesses": [{"name": guess.name, "coefficients": dict(guess.coefficients)} for guess in choice.guesses],
+        "best": own["best"],
+        "landscape": own["landscape"],
+        "classes": classes if choice.plan.study.classes else [],
+        "scan": outcome.scan,
         "searches": candidates.searches,
         "freezing": candidates.freezing,
-        "cycles": [entry.definition()["coefficients"] for entry in final.history] if final else [],
-        "datasets": {name: row for part in assessed for name, row in _datasets(part, coefficients).items()},
-        "citation": plan.database.citation,
-        "warnings": plan.warnings,
-        "left_out": plan.left_out,
-        "failures": _species_rows(campaign.failed),
-        "flagged": _species_rows(campaign.flagged),
-        "folder": str(folder),
-        "study_file": plan.source.text,
+        "first_search": choice.first_search,
+        "smoothing": choice.smoothing,
+        "cycles": final.cycles if final else [],
+        "stability": stability(choice),
+        "largest_errors": largest_errors(outcome.assessed[0], coefficients),
+        "compared_forms": outcome.rivals,
+        "compared_functionals": outcome.existing,
+        "conditions": describe_conditions({functional.name: functional}),
+        "datasets": _datasets(outcome),
     }
     notes = {key: result[key] for key in ("title", "note", "versions", "warnings", "left_out")}
     notes |= {key: result["selected"][key] for key in ("descriptor", "terms", "rmsds", "self_consistent")}
     replace(functional, notes=notes).save(folder / "functional.json")
-    _write_top_fits(folder / "top_fits.csv", candidates, energies)
-    _write_errors(folder / "reactions.csv", assessed, coefficients)
-    _write_matrix(folder / "matrix.npz", selected, energies)
-    write_text(folder / RESULT_FILE, json.dumps(result, indent=1, allow_nan=False))
-    write_report(folder)
-    return result
+    for each, row in zip(outcome.choices, result["classes"], strict=False):
+        fit = each.candidates.selected
+        fitted = with_coefficients(each.energies.functional, fit.descriptor, fit.coefficients)
+        own_notes = notes | {key: row["selected"][key] for key in ("descriptor", "terms", "rmsds")}
+        replace(fitted, notes=own_notes | {"self_consistent": False}).save(folder / "classes" / f"{row['name']}.json")
+    _write_top_fits(folder / "top_fits.csv", outcome.choices)
+    _write_errors(folder / "reactions.csv", outcome.assessed, coefficients)
+    _write_matrix(folder / "matrix.npz", candidates.selected, energies)
+    return write_result(folder, result)
 
 
-def _species_rows(entries: list[tuple[str, str, str]]) -> list[dict[str, str]]:
-    return [{"stage": stage, "species": name, "message": message} for stage, name, message in sorted(entries)]
-
-
-def _best_by_constraint(ranked: list[Candidate]) -> list[Candidate]:
-    best: dict[bool, Candidate] = {}
-    for candidate in ranked:
-        best.setdefault(candidate.forms.uniform_gas, candidate)
-    return list(best.values())
-
-
-def _rmsds(energies: Energies, coefficients: Any) -> dict[str, float | None]:
-    return {name: None if np.isnan(value) else float(value) for name, value in energies.rmsds(coefficients).items()}
-
-
-def _row(candidate: Candidate, energies: Energies) -> dict[str, Any]:
+def _class_row(choice: Choice) -> dict[str, Any]:
+    study, selected = choice.plan.study, choice.candidates.selected
     return {
-        "descriptor": candidate.descriptor,
-        "parameters": len(candidate.free_terms),
-        "terms": list(candidate.free_terms),
-        "uniform_gas": candidate.forms.uniform_gas,
-        "wrmsd": candidate.wrmsd,
-        "rmsds": _rmsds(energies, candidate.coefficients),
+        "name": selected.descriptor[:2],
+        "exchange": study.guess.exchange,
+        "dispersion": study.guess.dispersion,
+        "fits": choice.fits,
+        "selected": selected.row(choice.energies),
+        "best": choice.candidates.best_rows(choice.energies),
+        "landscape": landscape(study, make_forms(study, choice.plan.source), choice.energies),
     }
 
 
-def _datasets(energies: Energies, coefficients: Any) -> dict[str, dict[str, Any]]:
-    rows: dict[str, dict[str, Any]] = {}
-    statistics = energies.by_dataset(coefficients)
-    for point in energies.points:
-        name, dataset = point.reaction.dataset, point.dataset
-        described = {"role": dataset.role, "kind": dataset.kind, "weight": dataset.weight, "source": dataset.source}
-        row = rows.setdefault(name, statistics[name] | described | {"levels": []})
-        for _, job in point.parts:
-            label = f"{job.level.basis_label(job.species)}, {job.level.grid_labels(job.species)[0]}"
-            label += ", counterpoise" if any(other.species.ghosts for _, other in point.parts) else ""
-            row["levels"] += [] if label in row["levels"] else [label]
+def _datasets(outcome: Outcome) -> dict[str, dict[str, Any]]:
+    choice, coefficients = outcome.choice, coefficient_vector(outcome.functional)
+    predicted = choice.energies.by_dataset(choice.candidates.selected.coefficients)
+    rows = described_datasets(point for part in outcome.assessed for point in part.points)
+    for part in outcome.assessed:
+        for name, statistics in part.by_dataset(coefficients).items():
+            rows[name] |= statistics | {"predicted_rmsd": predicted[name]["rmsd"] if name in predicted else None}
     return rows
 
 
-def _write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    text = io.StringIO()
-    csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
-    write_text(path, text.getvalue(), "utf-8-sig")  # the mark tells spreadsheets the encoding
-
-
-def _cell(value: object) -> object:
-    """Text that a spreadsheet would run as a formula gets an apostrophe."""
-    if isinstance(value, str):
-        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
-    return "" if value != value else value
-
-
-def _write_top_fits(path: Path, candidates: Candidates, energies: Energies) -> None:
-    tables = {size: np.array([fit.coefficients for fit in ranked]) for size, ranked in candidates.by_size.items()}
-    used = np.flatnonzero(np.vstack(list(tables.values())).any(axis=0))
+def _write_top_fits(path: Path, choices: Sequence[Choice]) -> None:
+    lists = [(choice.energies, ranked) for choice in choices for ranked in choice.candidates.by_size.values()]
+    tables = [np.array([fit.coefficients for fit in ranked]) for _, ranked in lists]
+    used = np.flatnonzero(np.vstack(tables).any(axis=0))
     heads = (f"RMSD {name.replace(',', ' ')} (kcal/mol)" for name in RMSD_NAMES)
     rows: list[Sequence[object]] = [["parameters", "rank", "descriptor", *heads, *(TERM_NAMES[term] for term in used)]]
-    for size, ranked in candidates.by_size.items():
-        numbers = np.column_stack([*energies.rmsds(tables[size]).values(), tables[size][:, used]]).tolist()
+    for (energies, ranked), table in zip(lists, tables, strict=True):
+        numbers = np.column_stack([*energies.rmsds(table).values(), table[:, used]]).tolist()
         rows += [
-            [size, rank, fit.descriptor, *values]
+            [len(fit.free_terms), rank, fit.descriptor, *values]
             for rank, (fit, values) in enumerate(zip(ranked, numbers, strict=True), 1)
         ]
-    _write_csv(path, rows)
+    write_csv(path, rows)
 
 
-def _write_errors(path: Path, assessed: Sequence[Energies], coefficients: Any) -> None:
-    rows: list[Sequence[object]] = [
-        ["reaction", "dataset", "role", "weight", "reference (kcal/mol)", "error (kcal/mol)"]
-    ]
+def _write_errors(path: Path, assessed: Sequence[Energies], coefficients: Array) -> None:
+    rows: list[Sequence[object]] = [["reaction", "dataset", "role", "weight", "reference", "error", "unit", "bonds"]]
     for part in assessed:
-        for point, reference, error in zip(
+        for point, *values in zip(
             part.points, part.reference.tolist(), part.errors(coefficients).tolist(), strict=True
         ):
-            rows.append(
-                [
-                    point.reaction.name,
-                    point.reaction.dataset,
-                    point.dataset.role,
-                    point.dataset.weight,
-                    reference,
-                    error,
-                ]
-            )
-    _write_csv(path, rows)
+            names = point.reaction.name, point.reaction.dataset, point.dataset.role
+            rows.append([*names, point.dataset.weight, *values, point.unit, point.bonds])
+    write_csv(path, rows)
 
 
 def _write_matrix(path: Path, selected: Candidate, energies: Energies) -> None:

@@ -42,24 +42,102 @@ def _caveats(result: Result) -> None:
         _say(f"Left out: {count:,} of the reactions, because of: {reason}")
 
 
-def show_run(result: Result) -> None:
+def show_design(result: Result) -> None:
     selected, names = result["selected"], ("Train", "Test", "RG", "Total")
     best: dict[int, Result] = {}
     for row in result["best"]:
         best.setdefault(row["parameters"], row)
     rows = [(size, row["descriptor"], *(row["rmsds"][name] for name in names)) for size, row in best.items()]
+    if result["classes"]:
+        optimal = [entry["selected"] for entry in result["classes"]]
+        _say("", "The selected form of each class:")
+        _table(("Form", *names), [(row["descriptor"], *(row["rmsds"][n] for n in names)) for row in optimal], left=[0])
     _say("", "The best form of each size, with weighted RMSDs in kcal/mol:")
     _table(("Size", "Form", *names), rows, left=[1], bold=list(best).index(selected["parameters"]))
     kind = "self-consistent" if selected["self_consistent"] else "not self-consistent"
     _say(
         f"Selected {selected['descriptor']} of {result['fits']:,} forms ({kind}):",
         "  " + "  ".join(f"{term} {value:.4f}" for term, value in selected["coefficients"].items()),
-        f"Single points: {result['computed']:,} computed, {result['reused']:,} reused, {result['failed']:,} failed.",
     )
+    _ending(result)
+
+
+def _ending(result: Result) -> None:
+    _say(f"Single points: {result['computed']:,} computed, {result['reused']:,} reused, {result['failed']:,} failed.")
     _caveats(result)
     if result["flagged"]:
         _say(f"Warning: the report flags {len(result['flagged']):,} converged single points.")
-    _say(*filter(None, [result["note"]]), f"Report: {result['folder']}/report.html")
+    _say(*filter(None, [result["note"]]), f"Report: {result['report']}")
+
+
+def show_assessment(result: Result) -> None:
+    keys = ("n", "rmsd", "mad", "msd", "max")
+    heads = ("Functional", "Data", "Points", "RMSD", "MAD", "MSD", "Largest", "Unit")
+    rows = []
+    for name, datasets in result["functionals"].items():
+        rows += [(name, n, *map(row.get, keys), result["datasets"][n]["unit"]) for n, row in datasets.items()]
+        for dataset, curves in result["curves"].get(name, {}).items():
+            minima = (("distance", "angstrom"), ("energy", "kcal/mol"))
+            rows += [(name, f"{dataset}, minimum's {k}", *map(curves[k].get, keys), u) for k, u in minima if curves[k]]
+    for name, table in result["structures"].items():
+        parts = (("bonds", "angstrom"), ("angles", "degrees"))
+        rows += [(name, part, *map(table[part].get, keys), unit) for part, unit in parts if table[part]]
+    _table(heads, rows, left=[0, 1, 7])
+    for name, datasets in result["curves"].items():
+        if unbound := [curve for table in datasets.values() for curve in table["without_minimum"]]:
+            _say(f"Warning: {name} has no minimum on {len(unbound)} curves, which the errors of minima leave out.")
+    for name, row in result["wtmad2"].items():
+        _say(f"WTMAD-2 of {name}: {row['values']['total']:.2f} kcal/mol, on {row['n']:,} of {row['of']:,} reactions.")
+    if result["bases"] or result["grids"]:
+        _say(f"These are for {result['level']}; the report compares the other levels with it.")
+    _ending(result)
+
+
+def show_mbd(result: Result) -> None:
+    def beta(row: Result) -> str:
+        return "none" if row["beta"] is None else f"{row['beta']:.2f}{' (edge)' * row['on_edge']}"
+
+    rows = [
+        (
+            name,
+            dataset,
+            group,
+            row["n"],
+            mae["bare"],
+            beta(mae),
+            mae["error"],
+            mae["improvement"],
+            beta(mare),
+            mare["error"],
+        )
+        for name, table in result["functionals"].items()
+        for dataset, groups in table["datasets"].items()
+        for group, row in groups.items()
+        for mae, mare in [(row["mae"], row["mare"])]
+    ]
+    heads = ("Functional", "Data", "Group", "Points", "Bare MAE", "beta", "MAE", "Factor", "beta by MARE", "MARE %")
+    _table(heads, rows, left=[0, 1, 2])
+    _say("MAEs are in kcal/mol.", *(f"Wrote {t['file']}" for t in result["functionals"].values() if t["file"]))
+    _ending(result)
+
+
+def show_predicted(result: Result) -> None:
+    for name, row in result["predicted"].items():
+        _say(
+            f"{name}: beta = {row['beta']:.2f} +- {row['error']:.2f}, from F_x(4) = {row['factor']:.3f} on the "
+            f"{row['class']} line",
+            *(f"Warning: {text}." for text in row["warnings"]),
+        )
+
+
+def show_conditions(result: Result) -> None:
+    tables = {name: entry["conditions"] for name, entry in result["functionals"].items()}
+    rows = [
+        (row[0]["name"], *(f"{'yes' if each['holds'] else 'no'} ({each['value']:.4g})" for each in row))
+        for row in zip(*tables.values(), strict=True)
+    ]
+    _table(("Condition", *tables), rows, left=range(len(tables) + 1))
+    _say(f"What the numbers mean, and the plots: {result['report']}")
 
 
 def show_preview(result: Result) -> None:
@@ -72,13 +150,15 @@ def show_preview(result: Result) -> None:
         f"Reactions: {reactions}.",
         f"Single points: {result['to_compute']:,} to compute, {result['reused']:,} to reuse; about "
         f"{hours['single_points']:.3g} core-hours.",
-        f"Search: {forms}about {duration(3600 * hours['search'])} on one core.",
     )
+    if result["fits"] != 0:
+        _say(f"Search: {forms}about {duration(3600 * hours['search'])} on one core.")
     if result["later_at_most"]:
         _say(f"Then at most {result['later_at_most']:,} single points; {hours['later_at_most']:.3g} core-hours.")
     cores = result["workers"] * result["cores_per_worker"]
     _say(f"On {cores:,} cores, that is at least {duration(3600 * sum(hours.values()) / cores)}.")
     _caveats(result)
+    _say(*filter(None, [result["note"]]))
 
 
 def show_search(result: Result) -> None:
@@ -107,6 +187,7 @@ def show_energy(result: Result) -> None:
     state = "converged" if result["converged"] else "NOT CONVERGED"
     _say(
         f"{result['energy']:.10f} hartree",
+        *([f"MBD, included: {result['mbd']:.10f} hartree"] if result.get("mbd") is not None else []),
         f"Charge {result['charge']}, multiplicity {result['multiplicity']}, <S^2> {result['spin_squared']:.4f}; "
         f"{state} after {result['cycles']} cycles ({result['rung']}).",
         *(f"Warning: {text}" for text in result["warnings"]),

@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar, get_args, get_origin
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -19,18 +19,25 @@ Keys = Sequence[str | int]
 
 @dataclass(frozen=True)
 class Source:
-    """A TOML file, for pointing at its lines."""
+    """A TOML file, for pointing at its lines. `parent` is the one that it extends."""
 
     path: Path
     text: str
+    parent: "Source | None" = None
+
+    def whole_text(self) -> str:
+        return self.text + (f"\n# ---- {self.parent.path.name} ----\n{self.parent.whole_text()}" if self.parent else "")
 
     def error(self, keys: Keys, cause: str) -> InputError:
-        line = self._line([key.lower() for key in keys if isinstance(key, str)])
+        wanted = [key.lower() for key in keys if isinstance(key, str)]
+        line, depth = self._line(wanted)
+        if self.parent and self.parent._line(wanted)[1] > depth:
+            return InputError(f"{self.path} extends {self.parent.error(keys, cause)}")
         dotted = ".".join(map(str, keys))
         return InputError(f"{self.path}{f', line {line}' if line else ''}: {f'{dotted}: ' if dotted else ''}{cause}")
 
-    def _line(self, wanted: list[str]) -> int | None:
-        """The line that sets the longest beginning of these keys."""
+    def _line(self, wanted: list[str]) -> tuple[int | None, int]:
+        """The line that sets the longest beginning of these keys, and that length."""
         table: list[str] = []
         best, depth = None, 0
         for number, line in enumerate(self.text.lower().split("\n"), 1):
@@ -43,7 +50,29 @@ class Source:
             shared = min(len(keys), len(wanted))
             if shared > depth and keys[:shared] == wanted[:shared]:
                 best, depth = number, shared
-        return best
+        return best, depth
+
+
+@dataclass(frozen=True)
+class Flags(Source):
+    """Settings that came from a command line, and the flag of each key."""
+
+    def error(self, keys: Keys, cause: str) -> InputError:
+        flag = next((_FLAGS[key] for key in reversed(keys) if key in _FLAGS), "")
+        cause = cause.replace('set on_problem = "skip"', "give --skip-problems").replace("this key is", "this is")
+        return InputError(f"{flag}: {cause}" if flag else cause)
+
+
+_FLAGS: dict[str | int, str] = {
+    "basis": "--basis",
+    "bases": "--basis",
+    "grid": "--grid",
+    "grids": "--grid",
+    "counterpoise": "--counterpoise",
+    "datasets": "--sets",
+    "functionals": "--xc",
+    "max_atoms": "--max-atoms",
+}
 
 
 def _dotted(text: str) -> list[str]:
@@ -61,6 +90,11 @@ def write_template(name: str = "quickstart", out: str | Path | None = None) -> P
 
 
 def load_toml(path: Path, model: type[Model]) -> tuple[Model, Source]:
+    content, source = read_toml(path)
+    return checked(content, source, model), source
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], Source]:
     source = Source(path, read_text(path, limit=10_000_000))
     try:
         content = tomllib.loads(source.text)
@@ -71,8 +105,12 @@ def load_toml(path: Path, model: type[Model]) -> tuple[Model, Source]:
         raise InputError(f"{path}{f', line {place[1]}' if place else ''}: not TOML: {error}: {line}{hint}") from None
     if (version := content.get("format_version", 1)) != 1:
         raise source.error(["format_version"], f"this xcforge reads format 1, not {version!r}")
+    return content, source
+
+
+def checked(content: dict[str, Any], source: Source, model: type[Model]) -> Model:
     try:
-        return model.model_validate(content), source
+        return model.model_validate(content)
     except ValidationError as error:
         # An unknown key usually explains a missing one, so it comes first.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
@@ -94,4 +132,5 @@ def _known_keys(model: Any, keys: Keys) -> list[str]:
         model = get_args(model)[-1] if get_origin(model) in (dict, list) else model.model_fields[key].annotation
         if type(None) in get_args(model):
             model = get_args(model)[0]
+        model = get_args(model)[0] if get_origin(model) is Annotated else model
     return list(model.model_fields)

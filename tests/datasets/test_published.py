@@ -10,7 +10,7 @@ from ase.data import g2_1
 from xcforge.datasets import load_database
 from xcforge.datasets.checks import reaction_problems, twins
 from xcforge.datasets.rare_gas import PARAMETERS, tang_toennies
-from xcforge.datasets.statistics import ten_rmsds
+from xcforge.datasets.statistics import rmsd_weights
 from xcforge.datasets.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
 
 STARTER = load_database("starter")
@@ -18,11 +18,6 @@ STARTER = load_database("starter")
 
 def references(database):
     return {reaction.name: reaction.reference * KCAL_PER_HARTREE for reaction in database.reactions}
-
-
-@pytest.fixture(scope="module")
-def mgcdb84(databases):
-    return load_database(databases / "ACCDB/Databases/MGCDB84")
 
 
 def test_the_starter_database_is_whole_and_sound():
@@ -131,6 +126,10 @@ def test_gscdb_has_its_levels_and_sets_its_fields_aside(gscdb):
 
 def test_the_ten_rmsds_on_a_case_worked_by_hand():
     errors, weights = np.array([1.0, 2, 3, 4, 5, 99]), np.array([1, 10, 2.5, 25, 2500, 1])
+
+    def ten_rmsds(errors, *described):
+        return {name: np.sqrt(errors**2 @ weights) for name, weights in rmsd_weights(*described).items()}
+
     rmsds = ten_rmsds(
         errors, weights, ["train", "train", "test", "test", "test", "holdout"], ["TC", "NC", "TC", "NC", "RG", "TC"]
     )

@@ -42,7 +42,7 @@ def test_the_best_of_each_size_equals_lstsq_on_the_store_as_xarray_reads_it(fini
     project, result = finished
     data = xarray.open_zarr(project.folder / "runs/study/store.zarr").load()
     row = {name: index for index, name in enumerate(data.name.values.tolist())}
-    points = prepare(project.study)[0].points
+    points = prepare(project.study).plan.points
 
     def combined(values):
         return KCAL_PER_HARTREE * np.array([sum(n * values[row[s]] for n, s in p.reaction.parts) for p in points])
@@ -76,7 +76,7 @@ def test_the_output_files_agree_with_each_other(finished):
     assert (fit["rank"], float(fit["RMSD Total (kcal/mol)"])) == ("1", pytest.approx(selected["wrmsd"]))
     assert float(fit["exx"]) == pytest.approx(functional.exact_exchange)
     errors = table(out / "reactions.csv")
-    squares = [float(row["weight"]) * float(row["error (kcal/mol)"]) ** 2 for row in errors]
+    squares = [float(row["weight"]) * float(row["error"]) ** 2 for row in errors]
     assert np.sqrt(np.mean(squares)) == pytest.approx(selected["wrmsd"], abs=1e-4)
     assert "'=stretched$" in {row["dataset"] for row in errors}
     assert Matrix.load(out / "matrix.npz").A.shape[0] == 9
@@ -90,7 +90,7 @@ def test_the_report_is_one_file_and_keeps_users_text_as_text(resumed, finished):
     assert "<b>" not in page
     assert "Only a test." in page
     assert finished[1]["selected"]["descriptor"] in page
-    assert [source[:18] for source in re.findall(r'(?:src|href)="([^#].*?)"', page)] == ["data:image/svg+xml"] * 3
+    assert [source[:18] for source in re.findall(r'(?:src|href)="([^#].*?)"', page)] == ["data:image/svg+xml"] * 6
 
 
 def test_a_rerun_recomputes_just_what_a_change_touches(resumed, finished):
@@ -171,7 +171,7 @@ def test_cycles_reach_a_functional_whose_own_energies_are_those_reported(resumed
         for name in ("H", "H2long")
     }
     reported = next(row for row in table(resumed.folder / "out/reactions.csv") if row["reaction"] == "H2long")
-    assert float(reported["error (kcal/mol)"]) == pytest.approx(
+    assert float(reported["error"]) == pytest.approx(
         (energies["H2long"] - 2 * energies["H"]) * KCAL_PER_HARTREE + 95, abs=1e-4
     )
     assert run(resumed)["computed"] == 0

@@ -114,18 +114,18 @@ def test_a_problem_stops_a_run_only_if_its_data_are_used_and_may_not_be_skipped(
     with pytest.raises(InputError, match=r"(?s)on_problem.*Li2.xyz: charge 0 leaves 6 electrons.*multiplicity 2"):
         prepare(project.study)
     project.edit('"db"', '"db"\non_problem = "skip"')
-    assert "multiplicity 2" in prepare(project.study)[0].left_out["Li2"]
+    assert "multiplicity 2" in prepare(project.study).plan.left_out["Li2"]
     project.edit('on_problem = "skip"', 'exclude_reactions = ["Li2"]')
-    assert prepare(project.study)[0].left_out == {}
+    assert prepare(project.study).plan.left_out == {}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_study_as_windows_saves_it(encoding, project):
-    expected = prepare(project.study)[0].study
+    expected = prepare(project.study).plan.study
     project.study.write_bytes(
         project.study.read_text().replace("\n", "\r\n").replace("global", "Global").encode(encoding)
     )
-    assert prepare(project.study)[0].study == expected
+    assert prepare(project.study).plan.study == expected
 
 
 @pytest.mark.parametrize(("setting", "names"), [
@@ -140,19 +140,19 @@ def test_selecting_reactions(setting, names, project):
     if setting.startswith("charges"):
         project.append("ion,atoms,train,Li -> Li+,124", "db/reactions.csv")
     project.edit('"db"', f'"db"\n{setting}')
-    assert [point.reaction.name for point in prepare(project.study)[0].points] == names.split()
+    assert [point.reaction.name for point in prepare(project.study).plan.points] == names.split()
 
 
 def test_levels_by_dataset_and_element_and_equal_species_once(project):
     (project.folder / "db" / "copy.xyz").write_text((project.folder / "db" / "H2.xyz").read_text())
     project.append("again,=stretched$,test,copy -> 2 H,109.5", "db/reactions.csv")
-    plan = prepare(project.study)[0]
+    plan = prepare(project.study).plan
     assert len(jobs_of(plan.points)) == 9
     assert "H2 = again" in plan.warnings[0]
     project.edit(
         "weight = 2.0", 'basis = "cc-pVDZ"\ngrid = "40,86"\n[level.elements.Li]\nbasis = "sto-3g"\ngrid = [50, 110]'
     )
-    jobs = {point.reaction.name: point.parts[-1][1] for point in prepare(project.study)[0].points}
+    jobs = {point.reaction.name: point.parts[-1][1] for point in prepare(project.study).plan.points}
     labels = {
         name: (job.level.basis_label(job.species), *job.level.grid_labels(job.species)) for name, job in jobs.items()
     }
@@ -167,7 +167,7 @@ def test_a_study_of_gscdb_takes_its_levels_and_leaves_its_fields_out(gscdb, proj
         f'[data]\ndatabase = "GSCDB"\ndatasets = ["AE18", "RG10N", "Dip146", "AE11"]\n'
         f'{datasets}[guess]\nexchange = "local"\n'
     )
-    plan = prepare(project.study)[0]
+    plan = prepare(project.study).plan
     assert all(
         (job.level.basis, job.level.grid) == (job.species.basis, job.species.grid) for job in jobs_of(plan.points)
     )
@@ -186,7 +186,7 @@ def test_the_templates_are_valid_and_never_overwrite(tmp_path):
     assert preview["core_hours"]["single_points"] > 0
     assert "#SBATCH --cpus-per-task=8" in preview["job_script"]
     assert not (tmp_path / "out").exists()
-    plan = prepare("quickstart")[0]
+    plan = prepare("quickstart").plan
     assert {(p.dataset.role, p.dataset.kind) for p in plan.points} == {
         ("train", "TC"),
         ("train", "NC"),
