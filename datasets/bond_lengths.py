@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from ase.data import atomic_numbers
 from ase.symbols import string2symbols
-from numpy.polynomial import Polynomial
+from numpy.polynomial.polynomial import polyder, polyval
 
 from xcforge.datasets.database import Database, Reaction
 from xcforge.datasets.errors import InputError
@@ -40,10 +40,10 @@ def add_bond_length(
 
 def bond_length_error(energies: Sequence[float]) -> tuple[float, list[float]] | None:
     """The minimum less the reference, in angstrom, and its derivative by each energy. None if it is out of reach."""
-    basis = [Polynomial(row) for row in np.linalg.inv(np.vander(_OFFSETS, increasing=True)).T]
-    curve = sum((energy - energies[0]) * part for energy, part in zip(energies, basis, strict=True))
-    roots = [root.real for root in curve.deriv().roots() if abs(root.imag) < 1e-9]
-    minima = [root for root in roots if _TRUSTED[0] < root < _TRUSTED[1] and curve.deriv(2)(root) > 0]
+    basis = np.linalg.inv(np.vander(_OFFSETS, increasing=True))  # [power, point]
+    slope = polyder(basis @ (np.array(energies) - energies[0]))
+    roots = [float(root.real) for root in np.roots(slope[::-1]) if abs(root.imag) < 1e-9]
+    minima = [root for root in roots if _TRUSTED[0] < root < _TRUSTED[1] and polyval(root, polyder(slope)) > 0]
     if len(minima) != 1:
         return None
-    return float(minima[0]), [float(-part.deriv()(minima[0]) / curve.deriv(2)(minima[0])) for part in basis]
+    return minima[0], np.ravel(-polyval(minima[0], polyder(basis)) / polyval(minima[0], polyder(slope))).tolist()

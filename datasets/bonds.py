@@ -48,6 +48,6 @@ def compare_structures(
 
     def angles(p: NDArray[np.float64]) -> NDArray[np.float64]:
         arms = [(p[i] - p[centre], p[j] - p[centre]) for centre, i, j in corners]
-        return np.degrees(np.array([np.arctan2(np.linalg.norm(np.cross(a, b)), a @ b) for a, b in arms]))
+        return np.array([np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b)), a @ b)) for a, b in arms])
 
     return rmsd, lengths(second) - lengths(first), angles(second) - angles(first)

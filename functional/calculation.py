@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from ase.data import atomic_numbers
-from pyscf import lib
+from pyscf import df, lib
 from pyscf.dft import libxc
 
 from xcforge.datasets import InputError, Record, Species
@@ -38,6 +38,8 @@ from xcforge.functional.two_grid import Solution, TwoGridSolver
 RESULT_VERSION = 1
 # Shares of the memory limit. PySCF's share includes what the process already holds, and it overshoots a little.
 _PYSCF_SHARE, _GRID_SHARE = 0.65, 0.12
+# Of PySCF's share. Beyond it, the integrals would go to disk, and are better computed anew.
+_INTEGRAL_SHARE = 0.5
 
 
 def single_point_key(species: Species, functional: AnyFunctional, level: Level, parent: str = "") -> str:
@@ -116,7 +118,8 @@ def single_point(
             mol.set_geom_(positions, unit="bohr")
             provenance = json.loads(record.provenance) | {"optimised_positions_bohr": positions.tolist()}
             record = replace(record, provenance=json.dumps(provenance))
-        solver = TwoGridSolver(_mean_field(mol, species, functional, level), _GRID_SHARE * memory_mb * 1e6)
+        mf = _mean_field(mol, species, functional, level)
+        solver = TwoGridSolver(mf if level.exact_integrals else _with_integrals(mf), _GRID_SHARE * memory_mb * 1e6)
         solution, rung, warnings = _converge(solver, species, level, orbital_folder, parent)
         orbitals = quadrature.occupied(solution.mo_coeff, solution.mo_occ)
         spin_squared = _spin_squared(orbitals, solver.overlap)
@@ -173,6 +176,14 @@ def _mean_field(mol: Any, species: Species, functional: AnyFunctional, level: Le
     mf.chkfile = mf._chkfile = None  # closes and removes the temporary checkpoint
     mf.grids = make_grids(mol, level.grid, level.element_grids)
     return mf if level.exact_integrals else mf.density_fit(_fitting_basis(mol, species, level, large=False))
+
+
+def _with_integrals(mf: Any) -> Any:
+    """Without exact exchange at short range, PySCF would compute the three-centre integrals twice in every cycle."""
+    fitting_functions = df.addons.make_auxmol(mf.mol, mf.with_df.auxbasis).nao
+    if 4e-6 * mf.mol.nao**2 * fitting_functions < _INTEGRAL_SHARE * mf.mol.max_memory:
+        mf.with_df.build()
+    return mf
 
 
 def _converge(

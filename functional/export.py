@@ -28,7 +28,7 @@ class _Form(NamedTuple):
 _GGA_TERMS = [f"{prefix}_0{power}" for prefix in GAMMA for power in range(5)]
 _B97M_TERMS = "x_00 x_01 x_02 x_10 x_11 css_00 css_02 css_10 css_32 css_42 cos_00 cos_01 cos_03 cos_10 cos_32"
 _WB97M_TERMS = "x_00 x_01 x_10 css_00 css_04 css_10 css_20 css_43 cos_00 cos_10 cos_20 cos_21 cos_60 cos_61"
-_NONSEPARABLE = _Form("GGA_X_GAM,GGA_C_GAM", "PW_MOD", [*FAMILIES["nx"].powers, *_GGA_TERMS[5:]])
+_NONSEPARABLE = _Form("GGA_X_GAM,GGA_C_GAM", "PW", [*FAMILIES["nx"].powers, *_GGA_TERMS[5:]])
 # By whether the functional is range-separated.
 _FORMS = {
     False: (

@@ -43,7 +43,7 @@ class Density:
 
     @classmethod
     def from_pyscf(cls, rho: NDArray[np.float64], omega: float, pw92: Pw92Variant, order: int = 0) -> "Density":
-        """From [spin, (density, gradient x y z, optional tau), point]; one spin means the total of a closed shell.
+        """From [spin, (density, gradient x y z, tau), point]; later rows may be absent. One spin is a closed shell.
 
         Derivatives up to `order` are taken with respect to PySCF's variables, in PySCF's order:
         (rho, sigma, tau), or (rho_a, rho_b, sigma_aa, sigma_ab, sigma_bb, tau_a, tau_b).
@@ -65,13 +65,15 @@ def _spin(rho: NDArray[np.float64], share: float, indices: tuple[int, ...], pw92
     present = share * rho[0] > DENSITY_FLOOR
     # Absent points get harmless values; their base energy is multiplied by zero.
     density = share * variable(np.where(present, rho[0], 1.0), indices[0], order)
-    sigma = share**2 * variable((rho[1:4] ** 2).sum(axis=0), indices[1], order)
+    s2: Value = 0.0
+    if len(rho) > 1:
+        s2 = share**2 * variable((rho[1:4] ** 2).sum(axis=0), indices[1], order) * density ** (-8 / 3)
     t = None
     if len(rho) > 4:
         # PySCF's tau has a factor 1/2 that the thesis's lacks.
         tau = 2 * share * variable(np.where(present, np.maximum(rho[-1], _TAU_FLOOR), 1.0), indices[2], order)
         t = 0.6 * (6 * pi**2) ** (2 / 3) * density ** (5 / 3) / tau
-    return Spin(1.0 * present, density, sigma * density ** (-8 / 3), t, pw92)
+    return Spin(1.0 * present, density, s2, t, pw92)
 
 
 class Piece(NamedTuple):

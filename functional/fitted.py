@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import isfinite
 from pathlib import Path
 from typing import Any, get_args
@@ -17,7 +18,7 @@ from xcforge.functional.dispersion import Dispersion
 from xcforge.functional.dual import Value, polynomial
 from xcforge.functional.family import Density
 from xcforge.functional.mbd import check_beta
-from xcforge.functional.terms import FAMILIES, TERM_NAMES
+from xcforge.functional.terms import FAMILIES, SEMILOCAL_TERMS, TERM_NAMES
 from xcforge.functional.uniform_gas import Pw92Variant
 
 FORMAT_VERSION = 1
@@ -87,6 +88,12 @@ class Functional:
         return Dispersion("d2", scale=scale) if (scale := self.coefficients.get("d2")) else None
 
     @property
+    def needs_gradient(self) -> bool:
+        return any(
+            value and not term.endswith("_00") for term, value in self.coefficients.items() if term in SEMILOCAL_TERMS
+        )
+
+    @property
     def needs_tau(self) -> bool:
         return any(self.factor(prefix)[1:].any() for prefix, family in FAMILIES.items() if "w" in family.variables)
 
@@ -96,14 +103,20 @@ class Functional:
         values = [self.coefficients.get(name, 0.0) for name in family.powers]
         return np.array(values, dtype=float).reshape(family.orders[0] + 1, -1)
 
+    @cached_property
+    def _polynomials(self) -> dict[str, list[list[float]]]:
+        """The factors that are not zero, without their trailing zeros."""
+        tables = {prefix: [np.trim_zeros(row, "b").tolist() for row in self.factor(prefix)] for prefix in FAMILIES}
+        for rows in tables.values():
+            while rows and not rows[-1]:
+                rows.pop()
+        return {prefix: rows for prefix, rows in tables.items() if rows}
+
     def energy_density(self, density: Density) -> Value:
         """The semilocal energy per unit volume."""
         energy: Value = 0.0
-        for prefix, family in FAMILIES.items():
-            rows = [np.trim_zeros(row, "b").tolist() for row in self.factor(prefix)]
-            while rows and not rows[-1]:
-                rows.pop()
-            for base, first, second in family.pieces(density) if rows else ():
+        for prefix, rows in self._polynomials.items():
+            for base, first, second in FAMILIES[prefix].pieces(density):
                 factor = polynomial(second, rows[-1])
                 for row in rows[-2::-1]:
                     factor = factor * first + polynomial(second, row or [0.0])

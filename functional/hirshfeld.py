@@ -35,7 +35,7 @@ def volume_ratios(mol: Any, grids: Any, orbitals: Orbitals, functional: AnyFunct
         logs = np.log(np.clip(radii, _RADII[0], _RADII[-1]))
         shares = np.exp([spline(row) for (spline, _), row in zip(free, logs, strict=True)])
         volumes += (shares / shares.sum(axis=0) * radii**3) @ (density * grids.weights[points])
-    return volumes / np.array([volume for _, volume in free])
+    return np.array([own / alone for own, (_, alone) in zip(volumes, free, strict=True)])
 
 
 def real_atoms(mol: Any) -> list[int]:

@@ -116,7 +116,7 @@ class FittedNumInt(FastNumInt):
         self.energy_density = functional.energy_density
         fraction = functional.exact_exchange
         self.code = f"RSH({functional.omega:.17f},1,{fraction - 1:.17f})" if functional.omega else f"{fraction:.17f}*HF"
-        self._type = "MGGA" if functional.needs_tau else "GGA"
+        self._type = "MGGA" if functional.needs_tau else "GGA" if functional.needs_gradient else "LDA"
 
     def _is_ours(self, xc_code: str) -> bool:
         return str(xc_code).lower() == self.code.lower()
@@ -142,11 +142,10 @@ class FittedNumInt(FastNumInt):
         if not self._is_ours(xc_code):
             return super().eval_xc1(xc_code, rho, spin, deriv, omega)
         rho = np.asarray(rho).reshape(2 if spin else 1, -1, np.shape(rho)[-1])
-        if self._type == "GGA":
-            rho = rho[:, :4]
+        rho = rho[:, : _DENSITY_ROWS[self._type]]
         omega = omega or self.omega or self.functional.omega
         energy = self.energy_density(Density.from_pyscf(rho, omega, self.functional.pw92, deriv))
-        variables = range({("GGA", 1): 2, ("GGA", 2): 5, ("MGGA", 1): 3, ("MGGA", 2): 7}[self._type, len(rho)])
+        variables = range({"LDA": (1, 2), "GGA": (2, 5), "MGGA": (3, 7)}[self._type][len(rho) - 1])
         wanted = [indices for order in range(deriv + 1) for indices in combinations_with_replacement(variables, order)]
         result = np.empty((len(wanted), rho.shape[-1]))
         for row, indices in zip(result, wanted, strict=True):
@@ -162,8 +161,7 @@ class EnhancedNumInt(FittedNumInt):
         super().__init__(Functional(functional.name, {}))
         self.energy_density = functional.energy_density
         self._correlation = functional.correlation
-        if NumInt()._xc_type(correlation_code(self._correlation)) == "MGGA":
-            self._type = "MGGA"
+        self._type = "MGGA" if NumInt()._xc_type(correlation_code(self._correlation)) == "MGGA" else "GGA"
 
     def eval_xc_eff(self, xc_code: str, rho: Any, deriv: int = 1, *args: Any, **kwargs: Any) -> Any:
         total = list(super().eval_xc_eff(xc_code, rho, deriv, *args, **kwargs))

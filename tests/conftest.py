@@ -112,7 +112,7 @@ def nonseparable():
 
     def functional(name, exchange, **correlation):
         terms = {f"nx_{place % 4}{place // 4}": float(value) for place, value in enumerate(exchange.split())}
-        return Functional(name, terms | _series(**correlation), pw92="PW_MOD")
+        return Functional(name, terms | _series(**correlation))
 
     return {
         "GAM": functional(

@@ -35,7 +35,7 @@ class Choice:
     @property
     def fits(self) -> int:
         searches = self.candidates.searches + (self.first_search["searches"] if self.first_search else [])
-        return sum(search["searched"] for search in searches) + len(self.smoothing)
+        return sum(int(search["searched"]) for search in searches) + len(self.smoothing)
 
 
 def refit(study: Study, forms: Forms, energies: Energies) -> Array:

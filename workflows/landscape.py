@@ -62,7 +62,7 @@ def _every_fit(forms: Forms, energies: Energies, names: list[str]) -> Array:
         np.put_along_axis(x, fits.subsets, fits.coefficients, axis=1)
         np.put_along_axis(free, fits.subsets, True, axis=1)
         skips = np.any([np.zeros(len(x), bool), *(free[:, high] & ~free[:, low] for high, low in needs)], axis=0)
-        rmsds = (np.linalg.norm(x @ factor.T, axis=1) for factor in factors)
+        rmsds = (np.linalg.norm(x @ np.asarray(factor).T, axis=1) for factor in factors)
         tables.append(np.column_stack([np.full((len(x), 2), (size, forms.uniform_gas)), skips, *rmsds]))
     return np.vstack(tables)
 

@@ -162,11 +162,11 @@ class _Jobs:
                 own.nlc_grid or common.nlc_grid,
                 tuple(common.extra_grids if own.extra_grids is None else own.extra_grids),
                 element_bases,
-                {symbol: entry.grid for symbol, entry in common.elements.items() if entry.grid},  # type: ignore[misc]
+                {symbol: entry.grid for symbol, entry in common.elements.items() if entry.grid},
                 **common.model_dump(
                     include={"exact_integrals", "unrestricted", "stability", "gradient_tolerance", "max_cycles"}
                 ),
-                **self._level,  # type: ignore[arg-type]
+                **self._level,
             )
             level.check_electrons(species)
         except InputError as error:

@@ -54,7 +54,7 @@ def run_scan(campaign: Campaign, plan: Plan[Study], scan: Scan) -> tuple[Plan[St
         all_records.append(campaign.single_points(title, jobs_of(points), study.first_functional()))
         computed_values(points, all_records[-1], plan.left_out)
     points = scan_points(plan, scan)  # the same data at every point
-    rows = []
+    rows: list[dict[str, Any]] = []
     for study, records in zip(studies, all_records, strict=True):
         energies, forms = Energies.of(study.first_functional(), points, records, plan.left_out), _form(study, scan)
         fit = as_candidate(study, forms, energies, least_squares(forms, energies))

@@ -24,7 +24,7 @@ def molecules_of(plan: Plan[Any]) -> list[Job]:
 
 def compare_optimised(campaign: Campaign, plan: Plan[Any], functionals: dict[str, AnyFunctional]) -> dict[str, Any]:
     """Lengths are in angstrom and angles in degrees. The geometries are written to the folder `optimised`."""
-    tables, folders = {}, set[str]()
+    tables, folders = dict[str, dict[str, Any]](), set[str]()
     for name, functional in functionals.items():
         folder, files = campaign.folder / "optimised" / file_stem(name, folders), set[str]()
         molecules, bonds, angles = {}, list[float](), list[float]()

@@ -25,7 +25,7 @@ def stock(atoms, xc, spin=0, basis="6-31G", grid=(30, 50)):
 
 
 def plan_of(folder, database, rest=""):
-    text = f'[data]\ndatabase = "{database}"\non_problem = "skip"\n{rest}\n[assess]\nfunctionals = ["PBE"]\nbases = ["def2-SVP"]'
+    text = f'[data]\ndatabase = "{database}"\n{rest}\n[assess]\nfunctionals = ["PBE"]\nbases = ["def2-SVP"]'
     (folder / "assess.toml").write_text(text)
     return prepare(folder / "assess.toml").plan
 
@@ -89,7 +89,7 @@ def test_convergence_tables_for_bases_counterpoise_and_grids(project):
         7,
         differences.max(),
     )
-    assert result["curves"]["LDA,VWN"]["RG6"]["distance"]["msd"] < -0.1  # LDA overbinds
+    assert result["curves"]["LDA,VWN"]["RG6"]["without_minimum"] == ["RG6_HeHe"]  # LDA's lies before the first point
 
 
 def test_minima_of_curves_are_those_of_the_potential(tmp_path):

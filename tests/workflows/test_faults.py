@@ -117,7 +117,7 @@ def test_a_species_that_never_ends_fails_alone_and_is_the_only_one_retried(proje
     shutil.copytree(finished[0].folder / "runs/study", project.folder / "out")
     (project.folder / "db/slow.xyz").write_text("2\n0 1\nH 0 0 0\nH 0 0 0.9\n")
     project.append('slow,extra,test,"1,slow",-700', "db/reactions.csv")
-    project.append('[datasets.extra]\nbasis = "def2-QZVPP"\ngrid = [400, 974]')
+    project.append('[datasets.extra]\nbasis = "def2-QZVPP"\ngrid = [2000, 974]')
     (project.folder / "hasty.toml").write_text('scheduler = "local"\ntask_timeout = "00:00:02"\n')
     failed = project.json("run", "study.toml", "--out", "out", "--cluster", "hasty.toml", code=1)
     assert (failed["computed"], failed["reused"], failed["failed"]) == (0, 9, 1)

@@ -67,8 +67,12 @@ def test_gga_limits_has_the_papers_fits_classes_and_datasets(shipped):
 
 @pytest.mark.parametrize(
     ("name", "first_size", "forms", "guess"),
-    [("wb97x-v", None, 16_383, "SR-LSDA+VV10"), ("b97m-v", 7, 1_473_109_704, "LSDA+VV10"), ("wb97m-v", 7, 2_898_753_715, "SR-LSDA+VV10")],
-)  # fmt: skip
+    [
+        ("wb97x-v", None, 16_383, "SR-LSDA+VV10"),
+        ("b97m-v", 7, 1_473_109_704, "LSDA+VV10"),
+        ("wb97m-v", 7, 2_898_753_715, "SR-LSDA+VV10"),
+    ],
+)
 def test_the_other_shipped_designs_have_their_papers_spaces(name, first_size, forms, guess, shipped):
     work = shipped(name)
     (space,) = work.forms

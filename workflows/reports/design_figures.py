@@ -78,7 +78,7 @@ def all_fits(landscape: Row, selected: Row) -> Figure:
         ("no skip, relaxed", (skips == 0) & (constrained == 0), 0.15, {"marker": "o", "color": COLOURS[1], "mfc": "w"}),
     )
     for name, rows, shift, style in kinds:
-        axes.plot(sizes[rows] + shift, totals[rows], ls="", label=name, **{"ms": 4} | style)  # type: ignore[operator]
+        axes.plot(sizes[rows] + shift, totals[rows], ls="", label=name, **{"ms": 4} | style)
     for row in landscape["truncations"]:
         if row["wrmsd"] <= totals.max():
             axes.plot(row["parameters"], row["wrmsd"], "^" if row["uniform_gas"] else "v", color=COLOURS[5], ms=9)

@@ -78,7 +78,7 @@ def enhancement_factors(conditions: Row) -> Figure:
         panels[key].set(xlabel="s", ylabel="F_x(s)")
     panels["B"].set_xscale("log")
     panels["B"].xaxis.set_major_formatter("{x:g}")
-    panels["B"].set_ylim(np.clip(panels["B"].get_ylim(), -1, 4))
+    panels["B"].set_ylim(*np.clip(panels["B"].get_ylim(), -1, 4))
     for key, rs in zip("cdef", conditions["rs"], strict=True):
         panels[key].set(title=f"r_s = {rs:g}", xlabel="s")
     panels["c"].set_ylabel("F_xc(r_s, s)")
