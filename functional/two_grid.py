@@ -91,7 +91,10 @@ class TwoGridSolver:
         threshold, corrections = max(_FIRST_CORRECTION_AT, tolerance), 0
         for cycle in range(max_cycles):
             self.cycles += 1
-            fock = mf.get_fock(self.core, self.overlap, veff + correction, dm, cycle, diis, fock_last=fock)
+            try:
+                fock = mf.get_fock(self.core, self.overlap, veff + correction, dm, cycle, diis, fock_last=fock)
+            except np.linalg.LinAlgError:  # DIIS has met the same iterate twice
+                fock, diis = self.core + np.asarray(veff + correction), self._diis()
             orbitals = self._aufbau(fock)
             dm, previous = mf.make_rdm1(*orbitals), dm
             veff = mf.get_veff(mf.mol, dm, previous, veff)

@@ -69,7 +69,7 @@ def calibrations_in(result: dict[str, Any]) -> list[dict[str, Any]]:
 
 def fit_rule(calibrations: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """A line for each class that has enough calibrations. Its `error` is the leave-one-out RMS error."""
-    lines = {}
+    lines: dict[str, dict[str, Any]] = {}
     for name in CLASSES:
         factors, betas = (
             np.array([row[key] for row in calibrations if row["class"] == name]) for key in ("factor", "beta")
@@ -80,6 +80,7 @@ def fit_rule(calibrations: Sequence[dict[str, Any]]) -> dict[str, Any]:
             error = float(np.sqrt(np.mean(((slope * factors + intercept - betas) / (1 - leverage)) ** 2)))
             span = [float(factors.min()), float(factors.max())]
             lines[name] = {"slope": slope, "intercept": intercept, "error": error, "range": span, "n": len(factors)}
+            lines[name]["error_of_mean"] = float(betas.std() * len(betas) / (len(betas) - 1))
     return {"lines": lines, "points": list(calibrations)}
 
 
@@ -95,6 +96,8 @@ def predict(functional: AnyFunctional, rule: dict[str, Any], name: str | None = 
         warnings.append("F_x(4) lies outside the calibrated {:.2f} to {:.2f}".format(*line["range"]))
     if numint._xc_type(code) != "GGA" or numint.rsh_and_hybrid_coeff(code)[0]:
         warnings.append("the rule was made for GGAs and their global hybrids, and this is neither")
+    if line["error"] >= line["error_of_mean"]:
+        warnings.append(f"the {name} line predicts its own {line['n']} calibrations no better than their mean does")
     beta = line["slope"] * factor + line["intercept"]
     return {"class": name, "factor": factor, "beta": beta, "error": line["error"], "warnings": warnings}
 

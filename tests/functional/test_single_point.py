@@ -217,3 +217,10 @@ def test_a_key_changes_with_all_that_determines_the_result_and_with_nothing_else
     keys += [single_point_key(water, replace(LSDA, **change), SMALL) for change in functionals]
     keys += [single_point_key(water, LSDA, replace(SMALL, **change)) for change in levels]
     assert len(set(keys)) == len(keys)
+
+
+def test_an_oscillation_that_breaks_diis_goes_on_up_the_ladder():
+    """Be+ has almost no beta density outside its core, where a meta-GGA's potential makes spurious deep levels."""
+    ion, level = Species.from_angstrom("Be+", ["Be"], [0, 0, 0], 1, 2), Level("def2-QZVPPD", (99, 194), (30, 50))
+    record = single_point(ion, load_functional("wB97M-V"), level)
+    assert (record.status, record.energy) == ("converged", pytest.approx(-14.3306, abs=1e-4))

@@ -39,7 +39,7 @@ def test_terms_times_published_coefficients_give_libxc_energy(name, species, pub
 
 
 def test_there_are_135_semilocal_terms_and_15_are_gga():
-    semilocal = [name for name in TERM_NAMES if name[-2:].isdigit()]
+    semilocal = [name for name in TERM_NAMES if name[-2:].isdigit() and not name.startswith("nx")]
     assert len(semilocal) == 135
     assert sum(name[-2] == "0" for name in semilocal) == 15
 

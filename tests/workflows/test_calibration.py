@@ -127,6 +127,7 @@ def test_the_rule_from_table_one_and_from_ones_own_calibrations(tmp_path, publis
     assert [row["class"] for row in result["predicted"].values()] == ["PBE", "PBE", "B97", "B97", "PBE"]
     assert result["predicted"]["PBE"]["factor"] == pytest.approx(1.804 - 0.804 / (1 + 0.21951 * 16 / 0.804), abs=1e-4)
     assert len(result["predicted"]["SCAN"]["warnings"]) == 2
+    assert "no better than their mean" in result["predicted"]["OLYP"]["warnings"][0]
 
     def calibrated(factor, beta, on_edge=False):
         best = {"all": {"mae": {"beta": beta, "on_edge": on_edge}}}
