@@ -1,15 +1,17 @@
 """Enhancement factors of any functional, and the exact conditions that they meet. All for unpolarised densities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import pi
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from xcforge.functional import uniform_gas
-from xcforge.functional.enhancement import LIEB_OXFORD_UNPOLARISED, MU_GRADIENT_EXPANSION, MU_PBE
+from xcforge.functional.enhancement import LIEB_OXFORD_UNPOLARISED, MU_GRADIENT_EXPANSION
+from xcforge.functional.fitted import Functional
+from xcforge.functional.libxc_parts import exchange_code
 from xcforge.functional.numint import integrator
-from xcforge.functional.published import AnyFunctional
+from xcforge.functional.published import AnyFunctional, Published
 from xcforge.functional.quadrature import Array
 
 # Exchange grows faster with the density than correlation, so at this r_s almost nothing else is left.
@@ -71,9 +73,10 @@ def exact_conditions(functional: AnyFunctional) -> list[Condition]:
     deviation = float(np.abs(enhancement_factor(functional, 0, _RS) / lsda - 1).max())
     mu = _gradient_coefficient(functional)
     highest_x = float(enhancement_factor(functional, _S[:, None], None, _ALPHAS).max())
+    if exchange := _exchange_part(functional):  # nonseparable exchange depends on r_s
+        highest_x = max(highest_x, float(enhancement_factor(exchange, _S[:, None, None], _RS[:, None], _ALPHAS).max()))
     highest_xc = float(enhancement_factor(functional, _S[:, None, None], _RS[:, None], _ALPHAS).max())
     growth_x, growth_xc = _growth(functional, None), _growth(functional, _RS)
-    pbe_like = "; this is PBE's value, which cancels correlation's" if abs(mu / MU_PBE - 1) < 0.005 else ""
     growth = "the power of s in the semilocal {} at large s, against -0.5 or less"
     return [
         Condition("uniform gas, exchange", abs(at_zero - 1) < 1e-4, at_zero, "F_x(0), against 1"),
@@ -87,7 +90,7 @@ def exact_conditions(functional: AnyFunctional) -> list[Condition]:
             "gradient coefficient",
             abs(mu / MU_GRADIENT_EXPANSION - 1) < 0.005,
             mu,
-            f"mu in F_x = F_x(0) + mu s^2, against 10/81 = 0.1235{pbe_like}",
+            "mu in F_x = F_x(0) + mu s^2, against 10/81 = 0.1235. PBE's 0.2195 cancels its correlation instead",
         ),
         Condition(
             "local Lieb-Oxford bound, exchange",
@@ -104,6 +107,16 @@ def exact_conditions(functional: AnyFunctional) -> list[Condition]:
         Condition("large-s decay, exchange", growth_x < -0.48, growth_x, growth.format("F_x")),
         Condition("large-s decay, with correlation", growth_xc < -0.48, growth_xc, growth.format("F_xc")),
     ]
+
+
+def _exchange_part(functional: AnyFunctional) -> AnyFunctional | None:
+    """Of a functional without range separation, where it can be told from the rest."""
+    numint, code = integrator(functional)
+    if numint.rsh_and_hybrid_coeff(code)[0]:
+        return None
+    if isinstance(functional, Functional):
+        return replace(functional, coefficients={t: c for t, c in functional.coefficients.items() if t[0] != "c"})
+    return Published("", parts) if isinstance(functional, Published) and (parts := exchange_code(code)) else None
 
 
 def _gradient_coefficient(functional: AnyFunctional) -> float:

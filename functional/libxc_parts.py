@@ -8,7 +8,7 @@ from pyscf.dft import libxc
 from xcforge.datasets import InputError
 
 # Constants of libxc.
-_CORRELATION, _KINETIC, _HAS_ENERGY = 1, 3, 1
+_EXCHANGE, _CORRELATION, _KINETIC, _HAS_ENERGY = 0, 1, 3, 1
 _PBE_CORRELATION = 130
 
 
@@ -45,6 +45,12 @@ def correlation_code(name: str) -> str:
         raise InputError(f"'{name}' is not a semilocal correlation functional, such as PBE, PBEGE or LYP")
     check_runnable(code)
     return code
+
+
+def exchange_code(xc: str) -> str:
+    """The code of the parts that are exchange alone; empty if there are none."""
+    parts = zip(libxc.parse_xc(xc)[1], _kinds(xc), strict=True)
+    return "".join(f"{share:+.17f}*{number}" for (number, share), (kind, _) in parts if kind == _EXCHANGE).lstrip("+")
 
 
 def part_names(xc: str) -> list[str]:

@@ -133,7 +133,7 @@ def show_predicted(result: Result) -> None:
 def show_conditions(result: Result) -> None:
     tables = {name: entry["conditions"] for name, entry in result["functionals"].items()}
     rows = [
-        (row[0]["name"], *(f"{'yes' if each['holds'] else 'no'} ({each['value']:.4g})" for each in row))
+        (row[0]["name"], *(f"{'yes' if each['holds'] else 'no'} ({each['value']:z.4f})" for each in row))
         for row in zip(*tables.values(), strict=True)
     ]
     _table(("Condition", *tables), rows, left=range(len(tables) + 1))

@@ -170,6 +170,12 @@ def test_conditions_are_as_the_literature_has_them(name, holds, mu):
     assert conditions[2].value == pytest.approx(mu, abs=5e-5)
 
 
+def test_nonseparable_exchange_is_held_to_the_bound_at_every_density(nonseparable):
+    ours, theirs = (exact_conditions(functional)[3] for functional in (nonseparable["GAM"], load_functional("GAM")))
+    assert (ours.holds, ours.value) == (False, pytest.approx(theirs.value))
+    assert enhancement_factor(nonseparable["GAM"], np.linspace(0, 50, 51)).max() < 1.804
+
+
 def test_fitted_and_named_functionals_have_the_same_factors(published, nonseparable):
     s, rs = np.linspace(0, 5, 11), np.array([[0.5], [4.0]])
     for name, code in (("wB97M-V", "wB97M-V"), ("B97", "B97"), ("GAM", "GAM,GAM")):

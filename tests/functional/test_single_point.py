@@ -2,10 +2,12 @@
 
 import csv
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
 from pyscf import dft, gto
+from pyscf.scf.diis import CDIIS
 
 from xcforge.datasets import InputError, Species, load_database, read_geometry
 from xcforge.datasets.counterpoise import with_counterpoise
@@ -224,3 +226,18 @@ def test_an_oscillation_that_breaks_diis_goes_on_up_the_ladder():
     ion, level = Species.from_angstrom("Be+", ["Be"], [0, 0, 0], 1, 2), Level("def2-QZVPPD", (99, 194), (30, 50))
     record = single_point(ion, load_functional("wB97M-V"), level)
     assert (record.status, record.energy) == ("converged", pytest.approx(-14.3306, abs=1e-4))
+
+
+def test_singular_diis_equations_restart_diis(monkeypatch):
+    extrapolate, calls = CDIIS.extrapolate, count()
+
+    def singular_once(self, *args):
+        if next(calls) == 2:
+            raise np.linalg.LinAlgError
+        return extrapolate(self, *args)
+
+    molecule, level = Species.from_angstrom("HF", "HF", [0, 0, 0, 0, 0, 0.92]), Level("6-31G", (30, 50))
+    expected = single_point(molecule, Functional.lsda(), level)
+    monkeypatch.setattr(CDIIS, "extrapolate", singular_once)
+    assert single_point(molecule, Functional.lsda(), level).energy == pytest.approx(expected.energy, abs=1e-8)
+    assert next(calls) > 3

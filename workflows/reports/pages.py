@@ -20,7 +20,7 @@ FILES = {
 
 
 def _number(value: Any, digits: int = 3) -> str:
-    return "\u2013" if value is None else f"{value:,.{digits}f}"
+    return "\u2013" if value is None else f"{value:z,.{digits}f}"
 
 
 def write_page(result: dict[str, Any], target: Path) -> None:
