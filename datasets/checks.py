@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from unicodedata import normalize
 
 import numpy as np
 from ase.data import atomic_numbers
@@ -11,12 +12,17 @@ from xcforge.datasets.species import Species
 
 
 def reaction_problems(database: Database) -> list[Problem]:
-    """Repeated names, and elements that do not balance."""
+    """Repeated names, two spellings of a dataset, and elements that do not balance."""
     names = Counter(reaction.name for reaction in database.reactions)
     problems = [
         Problem(f"{count} reactions are named {name}", reaction=name) for name, count in names.items() if count > 1
     ]
+    spellings: dict[str, str] = {}
     for reaction in database.reactions:
+        first = spellings.setdefault(normalize("NFKC", reaction.dataset).casefold().rstrip("."), reaction.dataset)
+        if first != reaction.dataset:
+            message = f"{reaction.name} is in the dataset {reaction.dataset!a}, and other reactions are in {first!a}"
+            problems.append(Problem(f"{message}: spell the two alike, or name them apart", reaction=reaction.name))
         if all(name in database.species for name in reaction.species) and (
             excess := _imbalance(reaction, database.species)
         ):

@@ -160,7 +160,7 @@ class Functional:
         if vv10 is not None and not (isinstance(vv10, dict) and vv10.keys() == {"b", "C"}):
             raise InputError("vv10: give null, or both 'b' and 'C'")
         return cls(
-            str(content.get("name", "unnamed")),
+            str(content.get("name") or "unnamed"),
             content["coefficients"],
             content.get("omega", 0.0),
             (vv10["b"], vv10["C"]) if vv10 else None,

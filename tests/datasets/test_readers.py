@@ -253,3 +253,11 @@ def test_counterpoise_adds_the_deformation_of_a_relaxed_monomer_and_refuses_othe
     for parts in ([(1, dimer), (-1, water)], [(1, dimer), (-2, starter["NH3"])], [(1, dimer), (1, water)]):
         with pytest.raises(InputError, match="counterpoise"):
             with_counterpoise(parts)
+
+
+@pytest.mark.parametrize("other", ["\u00c9TAT", "\u00e9tat.", "e\u0301tat"])
+def test_two_spellings_of_a_dataset_are_a_problem(other, tmp_path):
+    (tmp_path / "H.xyz").write_text("1\n0 2\nH 0 0 0\n")
+    rows = ["name,dataset,stoichiometry,reference (hartree)", 'a,\u00e9tat,"1,H",-0.5', f'b,{other},"2,H",-1']
+    (tmp_path / "table.csv").write_text("\n".join(rows), encoding="utf-8")
+    assert [problem.reaction for problem in load_database(tmp_path).problems] == ["b"]
