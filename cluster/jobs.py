@@ -182,7 +182,7 @@ class JobPool:
             if job.last_seen is not None:
                 continue
             if entry and entry.hopeless:
-                raise ClusterError(f"SLURM will never start worker job {entry.id}: {entry.reason}")
+                raise ClusterError(f"SLURM will never start worker job {entry.id}: {entry.cause}")
             if entry and entry.state == "RUNNING":
                 job.running_since = job.running_since or now
             if entry is None:

@@ -26,6 +26,12 @@ class QueuedJob:
     def hopeless(self) -> bool:
         return self.state == "PENDING" and bool(_HOPELESS.fullmatch(self.reason))
 
+    @property
+    def cause(self) -> str:
+        """SLURM gives the same job either of several Partition reasons, depending on when it is asked."""
+        hint = ": the job's walltime, cores or memory are beyond the partition's limits"
+        return self.reason + hint * self.reason.startswith("Partition")
+
 
 def job_names(folder: Path) -> tuple[str, str]:
     """The names of the driver's and the workers' jobs of one output folder."""

@@ -55,7 +55,7 @@ def submit_study(
     job = slurm.submit(slurm.driver_script(config, command, folder))
     if hopeless := [entry for entry in slurm.queued(slurm.job_names(folder)[0]) if entry.hopeless]:
         slurm.cancel(slurm.job_names(folder)[0])
-        raise ClusterError(f"SLURM would never start the driver's job: {hopeless[0].reason}")
+        raise ClusterError(f"SLURM would never start the driver's job: {hopeless[0].cause}")
     (folder / STATUS_FILE).unlink(missing_ok=True)  # it describes an earlier run
     return {"job": job, "folder": str(folder), "log": str(folder / "logs" / f"driver-{job}.log")}
 

@@ -208,7 +208,7 @@ def test_cancel_leaves_no_job_behind(project):
 @pytest.mark.parametrize(("command", "old", "new", "cause"), [
     ("run", '"main"', '"nowhere"', "nvalid partition"),
     ("submit", '"3 GB"', '"900 GB"', "node configuration is not available"),
-    ("run", "00:30:00", "09:00:00", "imit"),
+    ("run", "00:30:00", "09:00:00", "beyond the partition's limits"),
     ("run", "cores", 'setup = ["echo no such module >&2; exit 1"]\ncores', "no such module"),
     ("run", "cores", 'setup = ["sleep 300"]\nconnect_timeout = "00:00:02"\ncores', "did not connect"),
     ("run", '"lo"', '"ib9"', "has no 'ib9'"),
