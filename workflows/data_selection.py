@@ -108,6 +108,7 @@ def _within(part: Slice, reaction: Reaction, database: Database) -> bool:
         matches(reaction.name, part.exclude_reactions)
         or not (part.reactions is None or matches(reaction.name, part.reactions))
         or not (part.curves is None or matches(reaction.curve or "", part.curves))
+        or (part.distances and reaction.distance and not part.distances[0] <= reaction.distance <= part.distances[1])
     ):
         return False
     for species in (database.species[name] for name in reaction.species if name in database.species):

@@ -15,6 +15,12 @@ def _element(text: str) -> str:
     return symbol
 
 
+def _interval(bounds: list[float]) -> list[float]:
+    if len(bounds) != 2 or bounds[0] >= bounds[1]:
+        raise ValueError("give the lower bound and then the upper one")
+    return bounds
+
+
 def _lower(value: object) -> object:
     return value.lower() if isinstance(value, str) else value
 
@@ -30,6 +36,7 @@ def _on_or_off(value: object) -> object:
 AnyCase, UpperCase, OnOrOff = BeforeValidator(_lower), BeforeValidator(_upper), BeforeValidator(_on_or_off)
 Element = Annotated[str, AfterValidator(_element)]
 GridSetting = Annotated[Grid, PlainValidator(parse_grid)]
+Interval = Annotated[list[float], AfterValidator(_interval)]
 Positive = Annotated[float, Field(gt=0, lt=1e30)]
 Count = Annotated[int, Field(ge=1)]
 
@@ -50,6 +57,7 @@ class Slice(Section):
     reactions: list[str] | None = None
     exclude_reactions: list[str] = []
     curves: list[str] | None = None
+    distances: Interval | None = None
 
 
 class Data(Slice):

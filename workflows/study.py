@@ -12,7 +12,7 @@ from xcforge.functional import TERM_NAMES, Functional
 from xcforge.functional.uniform_gas import Pw92Variant
 from xcforge.search.exhaustive import MAX_TOP
 from xcforge.workflows.matrix_search import parse_sizes
-from xcforge.workflows.settings import AnyCase, Computation, Count, OnOrOff, Positive, Section, UpperCase
+from xcforge.workflows.settings import AnyCase, Computation, Count, Interval, OnOrOff, Positive, Section, UpperCase
 from xcforge.workflows.toml_files import SHIPPED, Source, checked, read_toml
 
 _MAX_EXTENSIONS = 10
@@ -30,12 +30,6 @@ def _truncation(text: str) -> str:
     return text.upper()
 
 
-def _interval(bounds: list[float]) -> list[float]:
-    if len(bounds) != 2 or bounds[0] >= bounds[1]:
-        raise ValueError("give the lower bound and then the upper one")
-    return bounds
-
-
 def _distinct(values: list[Any]) -> list[Any]:
     if not 0 < len(set(values)) == len(values) <= 1000:
         raise ValueError("give from 1 to 1,000 values, none of them twice")
@@ -43,7 +37,6 @@ def _distinct(values: list[Any]) -> list[Any]:
 
 
 Term = Annotated[str, AfterValidator(_term)]
-Interval = Annotated[list[float], AfterValidator(_interval)]
 Distinct = AfterValidator(_distinct)
 Exchange = Annotated[Literal["local", "global", "range-separated"], AnyCase]
 Correction = Annotated[Literal["none", "d2", "vv10", "mbd"], AnyCase]

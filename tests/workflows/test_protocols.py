@@ -56,6 +56,8 @@ def test_gga_limits_has_the_papers_fits_classes_and_datasets(shipped):
     assert sizes(work, "train").items() >= table_2.items()
     assert sum(point.dataset.kind == "TC" for point in work.plan.having("train")) == 787
     assert sizes(work, "test").items() >= {"EA7": 7, "IP7": 7, "NBC10A1": 53, "NBC10A3": 39, "S66x8": 528}.items()
+    rare_gas = [point.reaction.distance for point in work.plan.points if point.dataset.kind == "RG"]
+    assert (len(rare_gas), min(rare_gas), max(rare_gas)) == (120, 2.6, 7.2)
     weights = {(point.dataset.role, point.dataset.kind, point.dataset.weight) for point in work.plan.points}
     assert weights == {
         ("train", "TC", 1), ("train", "TC", 5), ("train", "NC", 10), ("test", "TC", 2.5), ("test", "NC", 25),
