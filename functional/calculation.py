@@ -26,6 +26,7 @@ from xcforge.functional.ladder import climb, follow_instabilities
 from xcforge.functional.level import Level
 from xcforge.functional.mbd import mbd_energy
 from xcforge.functional.mean_field import dispersion_of, kohn_sham
+from xcforge.functional.occupations import lowest_start
 from xcforge.functional.optimisation import optimise
 from xcforge.functional.orbitals import density_matrix, least_overlap, load_orbitals, save_orbitals
 from xcforge.functional.published import AnyFunctional
@@ -191,7 +192,7 @@ def _converge(
 ) -> tuple[Solution, str, list[str]]:
     counts = solver.fine.mol.nelec[: 2 if level.is_unrestricted(species) else 1]
     start = load_orbitals(folder / f"{parent}.npz", solver.overlap, counts) if folder and parent else None
-    solution, rung = climb(solver, density_matrix(start) if start else solver.initial_density(), level)
+    solution, rung = climb(solver, density_matrix(start) if start else lowest_start(solver), level)
     warnings: list[str] = []
     if level.stability and solution.gradient_norm < level.gradient_tolerance:
         solution, warnings = follow_instabilities(solver, solution, level)

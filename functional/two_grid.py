@@ -71,14 +71,31 @@ class TwoGridSolver:
         self.orthonormal = mf.check_linear_dependency(self.overlap)
         self.cycles = 0
 
-    def initial_density(self) -> Any:
-        """Aufbau from atomic densities. A weak anisotropy lines degenerate orbitals up with the axes, where the
+    def initial_fock(self) -> Array:
+        """From atomic densities. A weak anisotropy lines degenerate orbitals up with the axes, where the
         grid is symmetric, so that an open shell gets the same orientation on every machine."""
         mf, mol = self.coarse, self.coarse.mol
         fock = self.core + mf.get_veff(mol, mf.get_init_guess(mol, s1e=self.overlap))
         slopes = mol.intor("int1e_ipovlpip").reshape(3, 3, mol.nao, mol.nao)
-        fock = fock + 1e-5 * (slopes[0, 0] - 0.7 * slopes[1, 1])
-        return mf.make_rdm1(*self._aufbau(np.asarray(fock)))
+        return np.asarray(fock + 1e-5 * (slopes[0, 0] - 0.7 * slopes[1, 1]))
+
+    def relax(self, dm: Any, tolerance: float, max_cycles: int) -> tuple[float, Any]:
+        """Iterate on the coarse grid alone: the lowest energy that was met, and its density matrix."""
+        mf, diis, met = self.coarse, self._diis(), []
+        veff = mf.get_veff(mf.mol, dm)
+        mf.damp, mf.diis_start_cycle, mf.level_shift = 0, 0, 0
+        for cycle in range(max_cycles):
+            self.cycles += 1
+            try:
+                orbitals = self._aufbau(mf.get_fock(self.core, self.overlap, veff, dm, cycle, diis))
+            except np.linalg.LinAlgError:
+                break
+            dm, previous = mf.make_rdm1(*orbitals), dm
+            veff = mf.get_veff(mf.mol, dm, previous, veff)
+            met.append((float(mf.energy_tot(dm, self.core, veff)), dm))
+            if self._gradient_norm(*orbitals, veff) < tolerance:
+                break
+        return min(met, key=lambda entry: entry[0], default=(np.inf, dm))
 
     def solve(
         self, dm: Any, tolerance: float, max_cycles: int, *, damped_cycles: int = 0, level_shift: float = 0.0

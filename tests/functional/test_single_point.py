@@ -241,3 +241,19 @@ def test_singular_diis_equations_restart_diis(monkeypatch):
     monkeypatch.setattr(CDIIS, "extrapolate", singular_once)
     assert single_point(molecule, Functional.lsda(), level).energy == pytest.approx(expected.energy, abs=1e-8)
     assert next(calls) > 3
+
+
+@pytest.mark.parametrize(("symbol", "distance", "hole"), [("P", 1.985, "B3u"), ("N", 1.116, "Ag")])
+def test_a_cation_reaches_the_lower_of_two_states_that_are_both_minima(symbol, distance, hole):
+    """P2+ has its hole in a pi orbital and N2+ in a sigma one. Symmetry holds stock PySCF in each state."""
+    ion = Species.from_angstrom("", [symbol] * 2, [0, 0, 0, 0, 0, distance], 1, 2)
+    level = Level("def2-SVP", (50, 194), exact_integrals=True)
+    neutral = gto.M(atom=f"{symbol} 0 0 0; {symbol} 0 0 {distance}", basis="def2-SVP", symmetry="D2h", verbose=0)
+    pairs = {irrep: int(count) // 2 for irrep, count in neutral.RHF().run().get_irrep_nelec().items()}
+    energies = {}
+    for irrep in ("B3u", "Ag"):
+        mf = dft.UKS(neutral.copy().build(charge=1, spin=1), xc="wB97X")
+        mf.grids.atom_grid, mf.irrep_nelec = level.grid, {name: (n, n - (name == irrep)) for name, n in pairs.items()}
+        energies[irrep] = mf.kernel()
+    assert min(energies, key=energies.get) == hole
+    assert single_point(ion, load_functional("wB97X"), level).energy == pytest.approx(energies[hole], abs=2e-5)
