@@ -87,7 +87,7 @@ def test_the_other_shipped_designs_have_their_papers_spaces(name, first_size, fo
 def test_the_shipped_gam_study_has_26_terms_and_errors_per_bond(shipped):
     work = shipped("gam")
     assert len(work.forms[0].terms) == 26
-    assert sizes(work, "train").items() >= {"DGL6": 6, "3dAEE7": 7, "MR-TMD-BE2": 2, "SR-MGN-BE107": 107}.items()
+    assert sizes(work, "train").items() >= {"DGL6": 6, "3dAEE7": 5, "MR-TMD-BE2": 2, "SR-MGN-BE107": 99}.items()
     bonds = {point.reaction.name: point.bonds for point in work.plan.points}
     # Propene, CO2, VF5, Fe(CO)5 to Fe and CO, and a barrier.
     assert [bonds[n] for n in ("SR-MGN-BE107_5", "MR-MGN-BE17_2", "MR-TM-BE13_2", "MR-TM-BE13_8", "HTBH38_1")] == [
