@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from xcforge.search.fit_kernel import MAX_INVERSE_NORM
+from xcforge.search.grams import Grams
 from xcforge.search.matrix import Array, Subsets
 from xcforge.search.problem import Problem
 from xcforge.search.ranking import Fits
@@ -103,32 +104,34 @@ class Blocks:
 
         begin, end = (prefix_at(len(self.space.optional), self.depth, cost) for cost in (start, stop))
         prefixes, searched = (b - a for a, b in zip(before(begin), before(end), strict=True))
-        for subsets in self._not_definite(lambda: self._error_matrix(ranking.limit), begin, prefixes):
-            ranking.add(problem.fit(problem.sieve(subsets, ranking.limit), ranking.limit)[0])
+        grams = Grams.of(problem.factors, self.space.forced, problem.rounding(self.size))
+        for chosen in self._not_definite(lambda: self._error_matrix(grams, ranking.limit), begin, prefixes):
+            subsets = self.space.with_forced(problem.sieve(chosen, ranking.limit, grams))
+            ranking.add(problem.fit(subsets, ranking.limit)[0])
         if not self._all_full_rank:
-            for subsets in self._not_definite(self._rank_matrix, begin, prefixes):
-                deficient += problem.fit(subsets, -1.0)[1]
+            for chosen in self._not_definite(self._rank_matrix, begin, prefixes):
+                deficient += problem.fit(self.space.with_forced(chosen), -1.0)[1]
         return BlockResult(ranking.fits(), searched, deficient)
 
     def _not_definite(self, matrix: Callable[[], Array], begin: list[int], prefixes: int) -> Iterator[Subsets]:
-        """`matrix` is asked anew for each batch, since the limit falls as the block goes on."""
+        """Subsets' optional columns. `matrix` is asked anew for each batch, since the limit falls in a block."""
         prefix, columns = np.array(begin, np.int64), np.array(self._columns, np.int16)
         found = np.empty((_BATCH + len(self.space.optional) ** 2 // 2, self.depth + 2), np.int16)
         while prefixes:
             done, count = scan(matrix(), columns, prefix, min(prefixes, 2**62), found)
             prefixes -= done
             if count:
-                yield self.space.with_forced(found[:count])
+                yield found[:count]
 
-    def _error_matrix(self, limit: float) -> Array:
+    def _error_matrix(self, grams: Grams, limit: float) -> Array:
         """Where this is positive definite, no coefficients at all reach `limit`, so the fitted ones do not."""
-        gram = self._shrunk(self.problem.total_gram)
+        gram = self._shrunk(grams.total)
         gram[-1, -1] -= self.problem.with_margin(limit)
-        return self._eliminated(gram, (len(gram) - 1, *self.space.forced))
+        return self._eliminated(gram, (len(gram) - 1,))
 
     def _rank_matrix(self) -> Array:
         """Where this is positive definite, the training columns have full rank."""
-        return self._eliminated(self._shrunk(self.problem.train_gram), self.space.forced)
+        return self._eliminated(self._shrunk(self.problem.grams.train), self.space.forced)
 
     def _shrunk(self, gram: Array) -> Array:
         """Less on the diagonal than rounding can add, so that a computed "definite" is a true one."""

@@ -10,7 +10,8 @@ import numpy as np
 
 from xcforge.search.filters import Filter
 from xcforge.search.fit_kernel import may_reach, qr_fits
-from xcforge.search.matrix import Array, Factors, Subsets
+from xcforge.search.grams import Grams
+from xcforge.search.matrix import Factors, Subsets
 from xcforge.search.ranking import PASSED, Fits, Ranking
 
 # A unique, readable name, and the work.
@@ -39,12 +40,8 @@ class Problem:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
-    def train_gram(self) -> Array:
-        return self.factors.train @ self.factors.train.T
-
-    @cached_property
-    def total_gram(self) -> Array:
-        return self.factors.total @ self.factors.total.T
+    def grams(self) -> Grams:
+        return Grams.of(self.factors)
 
     def rounding(self, size: int) -> float:
         """A bound on the error of a Gram entry, relative to its diagonals, from forming and then factoring it."""
@@ -56,12 +53,12 @@ class Problem:
     def with_margin(self, limit: float) -> float:
         return limit * (1 + _MARGIN) + 1e-20
 
-    def sieve(self, subsets: Subsets, limit: float) -> Subsets:
-        """Those that may score `limit` or less, or may be rank-deficient."""
+    def sieve(self, subsets: Subsets, limit: float, grams: Grams | None = None) -> Subsets:
+        """Those that may score `limit` or less. With the problem's own `grams`, also all that may be rank-deficient."""
         if limit == np.inf:
             return subsets
-        bounds = self.with_margin(limit), self.rounding(subsets.shape[1])
-        return np.compress(may_reach(self.train_gram, self.total_gram, subsets, *bounds), subsets, axis=0)
+        grams, bounds = grams or self.grams, (self.with_margin(limit), self.rounding(subsets.shape[1]))
+        return np.compress(may_reach(grams.train, grams.total, subsets, *bounds), subsets, axis=0)
 
     def fit(self, subsets: Subsets, limit: float = np.inf) -> tuple[Fits, int]:
         """The fits that score `limit` or less, with their verdicts; and the number of rank-deficient subsets."""

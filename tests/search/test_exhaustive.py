@@ -77,9 +77,10 @@ def test_errors_stay_right_where_the_gram_matrix_has_no_digits_left(collinearity
         np.testing.assert_allclose(result.wrmsd, [fit[0] for fit in expected], rtol=1e-7)
 
 
+@pytest.mark.parametrize("collinearity", [0, 5])
 @pytest.mark.parametrize("seed", range(4))
-def test_forced_and_banned_terms(seed):
-    matrix, order = problem(seed), np.random.default_rng(seed).permutation(12).tolist()
+def test_forced_and_banned_terms(seed, collinearity):
+    matrix, order = problem(seed, collinearity=collinearity), np.random.default_rng(seed).permutation(12).tolist()
     forced, optional = order[: seed + 1], order[seed + 3 :]
     for size, result in search(matrix, range(seed + 1, 11), Space(optional, forced), Settings(5)).items():
         subsets = [sorted(forced + list(rest)) for rest in combinations(optional, size - len(forced))]
@@ -109,11 +110,13 @@ def degenerate():
     return Matrix(a, base.b, base.w_train, base.w_total, base.terms)
 
 
-def test_rank_deficient_subsets_are_skipped_and_counted():
-    matrix = degenerate()
-    for size, result in search(matrix, range(1, 10), settings=Settings(3)).items():
-        expected = by_lstsq(matrix, combinations(range(14), size))
-        assert (result.searched, result.deficient) == (comb(14, size), comb(14, size) - len(expected))
+@pytest.mark.parametrize("forced", [(), (0,), (1, 2), (0, 3), (1, 2, 9)])
+def test_rank_deficient_subsets_are_skipped_and_counted(forced):
+    matrix, space = degenerate(), Space(tuple(range(14)), forced)
+    for size, result in search(matrix, range(len(forced) + 1, 10), space, Settings(3, block_cost=500)).items():
+        subsets = [subset for subset in combinations(range(14), size) if set(forced) <= set(subset)]
+        expected = by_lstsq(matrix, subsets)
+        assert (result.searched, result.deficient) == (len(subsets), len(subsets) - len(expected))
         np.testing.assert_allclose(result.wrmsd, [fit[0] for fit in expected[:3]], rtol=1e-7)
     assert result.deficient == result.searched
 
@@ -226,14 +229,32 @@ def test_the_best_fits_of_the_real_matrix(reference):
 
 
 @pytest.mark.parametrize(
-    ("columns", "size"), [(range(135), 3), (range(45, 90), 5), (range(25, 45), 12), (range(113, 135), 17)]
+    ("columns", "forced", "size"),
+    [
+        (range(135), (), 3),
+        (range(45, 90), (), 5),
+        (range(25, 45), (), 12),
+        (range(113, 135), (), 17),
+        (range(135), range(45, 57), 15),
+        (range(90, 135), range(120, 135), 19),
+    ],
 )
-def test_the_sieves_miss_nothing_on_the_worst_conditioned_matrix(columns, size, reference):
-    matrix, space = Matrix.load(reference / "mgga135.npz"), Space(tuple(columns))
-    subsets = space.listed(size, 0, space.count(size))
+def test_the_sieves_miss_nothing_on_the_worst_conditioned_matrix(columns, forced, size, reference):
+    matrix, space = Matrix.load(reference / "mgga135.npz"), Space(tuple(columns), tuple(forced))
+    subsets = np.sort(space.listed(size, 0, space.count(size)), axis=1)
     scores = qr_fits(matrix.factors.train, matrix.factors.total, subsets)[1]
     result = search(matrix, [size], space, Settings(2000, block_cost=1_000_000))[size]
     assert result.subsets.tolist() == subsets[np.argsort(scores)[:2000]].tolist()
+
+
+def test_frozen_terms_leave_few_subsets_to_qr(reference, monkeypatch):
+    fitted = []
+    monkeypatch.setattr(
+        "xcforge.search.problem.qr_fits", lambda *given: fitted.append(len(given[2])) or qr_fits(*given)
+    )
+    space = Space(tuple(range(79)), (1, 10, 2, 54, 55, 6, 11, 4))
+    result = search(Matrix.load(reference / "mgga79.npz"), [13], space, Settings(100, block_cost=1_000_000))[13]
+    assert sum(fitted) < result.searched / 100
 
 
 @pytest.mark.parametrize(("change", "cause"), [
