@@ -87,11 +87,10 @@ class TwoGridSolver:
         for cycle in range(max_cycles):
             self.cycles += 1
             try:
-                orbitals = self._aufbau(mf.get_fock(self.core, self.overlap, veff, dm, cycle, diis))
+                fock = mf.get_fock(self.core, self.overlap, veff, dm, cycle, diis)
             except np.linalg.LinAlgError:
                 break
-            dm, previous = mf.make_rdm1(*orbitals), dm
-            veff = mf.get_veff(mf.mol, dm, previous, veff)
+            orbitals, dm, veff = self._step(fock, dm, veff)
             met.append((float(mf.energy_tot(dm, self.core, veff)), dm))
             if self._gradient_norm(*orbitals, veff) < tolerance:
                 break
@@ -112,9 +111,7 @@ class TwoGridSolver:
                 fock = mf.get_fock(self.core, self.overlap, veff + correction, dm, cycle, diis, fock_last=fock)
             except np.linalg.LinAlgError:  # DIIS has met the same iterate twice
                 fock, diis = self.core + np.asarray(veff + correction), self._diis()
-            orbitals = self._aufbau(fock)
-            dm, previous = mf.make_rdm1(*orbitals), dm
-            veff = mf.get_veff(mf.mol, dm, previous, veff)
+            orbitals, dm, veff = self._step(fock, dm, veff)
             if cycle + 1 < max_cycles and self._gradient_norm(*orbitals, veff + correction) > threshold:
                 continue
             solution, correction = self._on_fine_grid(*orbitals, dm, veff)
@@ -149,9 +146,13 @@ class TwoGridSolver:
         diis.space, diis.Corth = 12, self.orthonormal
         return diis
 
-    def _aufbau(self, fock: Array) -> tuple[Any, Any]:
-        energies, mo_coeff = self.coarse.eig(fock, self.overlap, x=self.orthonormal)
-        return mo_coeff, self.coarse.get_occ(energies, mo_coeff)
+    def _step(self, fock: Array, last_dm: Any, last_veff: Any) -> tuple[tuple[Any, Any], Any, Any]:
+        """The orbitals of `fock` filled from below, their density matrix, and its potential on the coarse grid."""
+        mf = self.coarse
+        energies, mo_coeff = mf.eig(fock, self.overlap, x=self.orthonormal)
+        orbitals = mo_coeff, mf.get_occ(energies, mo_coeff)
+        dm = mf.make_rdm1(*orbitals)
+        return orbitals, dm, mf.get_veff(mf.mol, dm, last_dm, last_veff)
 
     def _gradient_norm(self, mo_coeff: Any, mo_occ: Any, veff: Array) -> float:
         return float(np.linalg.norm(self.coarse.get_grad(mo_coeff, mo_occ, self.core + veff)))

@@ -2,8 +2,10 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,19 @@ _MARGIN = 1e-5
 def run_here(tasks: Iterable[Task]) -> Iterator[tuple[str, Any]]:
     """The Executor that works in this process."""
     return ((name, work()) for name, work in tasks)
+
+
+def run_in_threads(threads: int, tasks: Iterable[Task]) -> Iterator[tuple[str, Any]]:
+    """With `threads` bound, an Executor that starts at once. The kernels release the interpreter's lock."""
+    source, running = iter(tasks), dict[Future[Any], str]()
+    with ThreadPoolExecutor(threads) as pool:
+        while True:
+            # One more than can run, so that no thread waits while the driver merges a result.
+            running |= {pool.submit(work): name for name, work in islice(source, threads + 1 - len(running))}
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
 
 
 @dataclass(frozen=True, eq=False)

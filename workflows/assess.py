@@ -13,7 +13,7 @@ from xcforge.workflows import error_tables
 from xcforge.workflows.campaign import Campaign, open_campaign
 from xcforge.workflows.conditions import named_functionals
 from xcforge.workflows.data_selection import select_data
-from xcforge.workflows.energies import computed_values, reference_of
+from xcforge.workflows.energies import reference_of, values_for
 from xcforge.workflows.placement import cluster_config, output_folder
 from xcforge.workflows.plan import Job, Plan, jobs_of, make_plan, read_database, read_functional
 from xcforge.workflows.result_files import common_result, described_datasets, write_csv, write_result
@@ -86,14 +86,9 @@ class Assess:
         values = {}
         for variant, plan in self.plans.items():
             title = f"{name}, {variant.label}" if len(self.plans) > 1 else name
-            records, lost = (
-                campaign.single_points(title, jobs_of(plan.points), self.functionals[name]),
-                dict[str, str](),
-            )
-            values[variant] = {p.reaction.name: v for p, (v, _) in computed_values(plan.points, records, lost).items()}
-            for reaction, reason in lost.items():
-                earlier = self.plan.left_out.get(reaction)
-                self.plan.left_out[reaction] = "; ".join(filter(None, [earlier, f"for {title}: {reason}"]))
+            records = campaign.single_points(title, jobs_of(plan.points), self.functionals[name])
+            computed = values_for(title, plan.points, records, self.plan.left_out)
+            values[variant] = {point.reaction.name: value for point, (value, _) in computed.items()}
         return values
 
     def _basis_table(self, values: dict[Variant, error_tables.Values]) -> list[dict[str, Any]]:

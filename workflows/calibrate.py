@@ -18,7 +18,7 @@ from xcforge.workflows import beta_rule
 from xcforge.workflows.campaign import Campaign, open_campaign
 from xcforge.workflows.conditions import named_functionals
 from xcforge.workflows.data_selection import select_data
-from xcforge.workflows.energies import computed_values, reference_of
+from xcforge.workflows.energies import reference_of, values_for
 from xcforge.workflows.placement import cluster_config, output_folder
 from xcforge.workflows.plan import Job, Point, jobs_of, make_plan, read_database, read_functional
 from xcforge.workflows.result_files import common_result, described_datasets, file_stem, write_result
@@ -75,11 +75,9 @@ class Calibrate:
         return write_result(campaign.folder, common_result("mbd", campaign, plan) | own)
 
     def _calibrate(self, campaign: Campaign, name: str, functional: AnyFunctional) -> dict[str, Any]:
-        plan, lost = self.plan, dict[str, str]()
+        plan = self.plan
         records = campaign.single_points(name, jobs_of(plan.points), functional)
-        values = computed_values(plan.points, records, lost)
-        for reaction, reason in lost.items():
-            plan.left_out[reaction] = "; ".join(filter(None, [plan.left_out.get(reaction), f"for {name}: {reason}"]))
+        values = values_for(name, plan.points, records, plan.left_out)
         predicted = beta_rule.predict(functional, beta_rule.fit_rule(beta_rule.paper_calibrations()))
         # The last column is the rule's beta.
         betas = [*self.betas, float(np.clip(predicted["beta"], 0.01, 100))]

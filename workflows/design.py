@@ -20,6 +20,8 @@ from xcforge.workflows.study import Study
 from xcforge.workflows.toml_files import Source
 
 _FITS_PER_SECOND = 5e8
+# With frozen terms, the first sieve discards less.
+_FROZEN_FITS_PER_SECOND = 4e7
 
 
 def classes_of(study: Study) -> list[Study]:
@@ -95,7 +97,8 @@ class Design:
             return fits, min(fits, 10**200) / _FITS_PER_SECOND
         if settings.method == "freezing":
             first_rounds = sum(space.count(settings.sizes[0]) for forms in self.forms for space, _ in forms.jobs)
-            return None, min(first_rounds, 10**200) / _FITS_PER_SECOND
+            later_rounds = (settings.sizes[-1] - settings.sizes[0]) * (1 + settings.update_guess)
+            return None, min(first_rounds, 10**200) * (1 / _FITS_PER_SECOND + later_rounds / _FROZEN_FITS_PER_SECOND)
         return None, settings.seconds * workers if settings.method == "heuristic" else 1.0
 
     def run(self, campaign: Campaign) -> dict[str, Any]:

@@ -47,6 +47,17 @@ def computed_values(
     return values
 
 
+def values_for(
+    label: str, points: Iterable[Point], records: Mapping[Job, Record], left_out: dict[str, str]
+) -> dict[Point, tuple[float, list[float]]]:
+    """computed_values for one of several functionals or levels, whose reasons are kept side by side."""
+    lost: dict[str, str] = {}
+    values = computed_values(points, records, lost)
+    for reaction, reason in lost.items():
+        left_out[reaction] = "; ".join(filter(None, [left_out.get(reaction), f"for {label}: {reason}"]))
+    return values
+
+
 @dataclass(frozen=True, eq=False)
 class Energies:
     """The data points as linear functions of the coefficients, in the units of their references.

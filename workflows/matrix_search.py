@@ -5,6 +5,7 @@ import shutil
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -17,12 +18,14 @@ from xcforge.search import MagnitudeBound, Matrix, Settings, SizeResult, Space, 
 from xcforge.search.exhaustive import search_all
 from xcforge.search.freezing import Round
 from xcforge.search.matrix import MAX_TERMS
-from xcforge.search.problem import fingerprint, run_here
+from xcforge.search.problem import Executor, fingerprint, run_here, run_in_threads
 from xcforge.search.results import Observer
 from xcforge.workflows.placement import cluster_config, output_folder, watched_runner
 from xcforge.workflows.progress import Progress, duration
 
 Method = Literal["exhaustive", "freezing", "heuristic"]
+# Up to here, about half a minute on one core, starting a cluster takes much of what its workers would save.
+_FEW_SUBSETS = 30_000_000_000
 
 
 def parse_sizes(value: object) -> list[int]:
@@ -149,8 +152,11 @@ def search_matrix(
     folder = output_folder(path, cache_folder() / "searches" / identity if out is None else out)
     with threadpool_limits(1), Progress(None, quiet) as progress, watched_runner(config, folder, progress) as runner:
         watcher = SearchWatcher(progress, "Search", config.max_workers)
-        # One worker gains nothing from a cluster, and would wait seconds for it to start.
-        executor = run_here if workers == 1 else runner
+        executor: Executor = runner
+        if workers == 1:
+            executor = run_here
+        elif cluster is None and method == "exhaustive" and sum(map(space.count, wanted)) < _FEW_SUBSETS:
+            executor = partial(run_in_threads, config.max_workers)
         settings = replace(settings, executor=executor, checkpoints=folder / "search", observer=watcher)
         jobs = [(space, size) for size in wanted]
         searched = run_method(matrix, jobs, settings, method, seconds=seconds, seed=seed, rounds=rounds)

@@ -2,6 +2,7 @@
 
 import pickle
 import random
+from functools import partial
 from itertools import combinations, islice
 from math import comb
 
@@ -11,6 +12,7 @@ import pytest
 from xcforge.search import MagnitudeBound, Matrix, SearchError, Settings, Space, search, select_size
 from xcforge.search.blocks import Blocks
 from xcforge.search.fit_kernel import qr_fits
+from xcforge.search.problem import run_in_threads
 from xcforge.search.results import Observer
 from xcforge.search.space import before, prefix_at
 
@@ -129,7 +131,8 @@ def test_any_blocking_and_order_give_the_same_bits(exact_ties):
         search(matrix, [5], settings=Settings(40, executor=shuffled(cost), block_cost=cost))[5]
         for cost in (None, 97, 500, 4000)
     )
-    for result in others:
+    threaded = search(matrix, [5], settings=Settings(40, executor=partial(run_in_threads, 3), block_cost=97))[5]
+    for result in (*others, threaded):
         assert result.as_json(matrix.terms) == first.as_json(matrix.terms)
     if exact_ties:
         assert first.subsets.tolist() == [list(subset) for subset in islice(combinations(range(14), 5), 40)]
