@@ -55,11 +55,29 @@ def show_design(result: Result) -> None:
     _say("", "The best form of each size, with weighted RMSDs in kcal/mol:")
     _table(("Size", "Form", *names), rows, left=[1], bold=list(best).index(selected["parameters"]))
     kind = "self-consistent" if selected["self_consistent"] else "not self-consistent"
+    how = f"Selected {selected['descriptor']} of {result['fits']:,} forms"
+    for row in (row for row in result["smoothing"] if row["chosen"]):
+        how = f"The smooth fit with lambda = {row['lambda']:g}"
     _say(
-        f"Selected {selected['descriptor']} of {result['fits']:,} forms ({kind}):",
+        f"{how} ({kind}):",
         "  " + "  ".join(f"{term} {value:.4f}" for term, value in selected["coefficients"].items()),
     )
+    if selected["holdout"] or result["compared_forms"] or result["compared_functionals"]:
+        _show_comparison(result, names)
     _ending(result)
+
+
+def _show_comparison(result: Result, names: Sequence[str]) -> None:
+    """The holdout set always comes from a functional's own SCF."""
+    selected, cycled = result["selected"], result["selected"]["self_consistent_rmsds"]
+    entries = [("this design", "own SCF" if cycled else "fitted", selected | {"rmsds": cycled or selected["rmsds"]})]
+    entries += [(f"{row['name']}, refitted", "fitted", row) for row in result["compared_forms"]]
+    entries += [(row["name"], "own SCF", row) for row in result["compared_functionals"]]
+    rows = [
+        (label, source, *map(row["rmsds"].get, names), row["holdout"] and row["holdout"]["wrmsd"])
+        for label, source, row in entries
+    ]
+    _table(("Functional", "Energies", *names, "Holdout"), rows, left=[0, 1])
 
 
 def _ending(result: Result) -> None:

@@ -15,6 +15,7 @@ from xcforge.functional import Functional, Level, load_functional, single_point
 from xcforge.search import Matrix
 from xcforge.workflows import preview_study, run_study
 from xcforge.workflows.run import prepare
+from xcforge.workflows.terminal import show_design
 
 
 def run(project):
@@ -139,7 +140,7 @@ def test_minima_over_all_fits_and_a_named_forms_rank_equal_lstsq(project, finish
     assert result["selected"]["descriptor"] in [row["descriptor"] for row in stability["near_ties"]]
 
 
-def test_the_whole_loop_runs_in_order_and_the_holdout_set_changes_nothing(project):
+def test_the_whole_loop_runs_in_order_and_the_holdout_set_changes_nothing(project, capsys):
     project.edit('uniform_gas = "both"', 'terms = "meta-gga"\nmethod = "freezing"\nsizes = "2-4"\nupdate_guess = true')
     project.append(
         '[filters]\nmax_coefficient = 5\n[self_consistency]\nmax_cycles = 8\n[compare.forms]\nplain = ["exx", "x_01"]'
@@ -160,6 +161,9 @@ def test_the_whole_loop_runs_in_order_and_the_holdout_set_changes_nothing(projec
     assert stored[first_late][1]["functional"] == result["selected"]["functional"]
     assert result["compared_forms"][0]["holdout"]["n"] == 1
     assert "Best 2" in page(project)
+    show_design(result)
+    line = next(line for line in capsys.readouterr().out.splitlines() if "plain, refitted" in line)
+    assert line.split()[-1] == f"{result['compared_forms'][0]['holdout']['wrmsd']:.4f}"
 
     project.edit("-105", "-5000", "db/reactions.csv")
     again = run(project)
@@ -180,7 +184,7 @@ def test_a_scan_takes_its_best_point_as_the_guess(project):
     assert sum("lies on the edge" in warning for warning in result["warnings"]) == 2
 
 
-def test_the_smooth_fit_minimises_equation_14_with_bond_lengths_and_becomes_self_consistent(project):
+def test_the_smooth_fit_minimises_equation_14_with_bond_lengths_and_becomes_self_consistent(project, capsys):
     project.edit('"global"', '"local"')
     project.edit("weight = 2.0", "inverse_weight = 0.5\nper_bond = true\nbonds = { Li2 = 2 }")
     project.edit(
@@ -221,6 +225,8 @@ def test_the_smooth_fit_minimises_equation_14_with_bond_lengths_and_becomes_self
     found = minimize_scalar(energy, bounds=(0.68, 0.84), options={"xatol": 1e-4}).x
     assert 0.741 + float(row.split(",")[5]) == pytest.approx(found, abs=3e-4)
     assert "Error against smoothness" in page(project)
+    show_design(result)
+    assert "The smooth fit with lambda = 3 (self-consistent)" in capsys.readouterr().out
 
 
 def test_the_subset_search_takes_the_nonseparable_family(project):
