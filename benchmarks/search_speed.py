@@ -1,7 +1,8 @@
 """The exhaustive search against batched NumPy, in the same run.
 
 Usage: search_speed.py [MATRIX.npz]. The default is ../shared/reference/mgga79.npz. With --methods it compares
-freezing and the heuristic; with --brute-force it checks the search against a QR fit of every subset.
+freezing and the heuristic; with --large-sizes it runs the heuristic up to 40 terms; with --brute-force it
+checks the search against a QR fit of every subset.
 """
 
 import json
@@ -90,6 +91,13 @@ def methods(path: Path) -> None:
         print(f"{name}, {time.perf_counter() - started:.0f} s, rounds {result['rounds']}: {best}")
 
 
+def large_sizes(path: Path) -> None:
+    started = time.perf_counter()
+    result = search_matrix(path, "1-40", 1, method="heuristic")
+    best = {size: round(result["sizes"][str(size)]["fits"][0]["wrmsd"], 4) for size in (10, 20, 30, 40)}
+    print(f"heuristic, {time.perf_counter() - started:.0f} s, rounds {result['rounds']}: {best}")
+
+
 def brute_force(path: Path, size: int = 4) -> None:
     matrix = Matrix.load(path)
     space = Space(tuple(range(len(matrix.terms))))
@@ -106,4 +114,5 @@ if __name__ == "__main__":
         print(f"Skipped: {matrix_path} is absent. Give the path of a matrix with 50 to 100 columns.")
         sys.exit()
     with threadpool_limits(1):
-        (methods if "--methods" in sys.argv else brute_force if "--brute-force" in sys.argv else speed)(matrix_path)
+        modes = {"--methods": methods, "--large-sizes": large_sizes, "--brute-force": brute_force}
+        next((mode for flag, mode in modes.items() if flag in sys.argv), speed)(matrix_path)
