@@ -66,7 +66,7 @@ def speed(path: Path) -> None:
     matrix = Matrix.load(path)
     count = comb(len(matrix.terms), 7)
     search(matrix, [4])
-    command(path, 6, 1, 2)  # both fill Numba's caches
+    search_matrix(path, "5-6", method="freezing", workers=2)  # both fill Numba's caches, this one the workers'
     baseline = baseline_rate(matrix, 7)
     print(f"Baseline: {baseline:.3g} fits/s")
     started = time.perf_counter()
