@@ -31,6 +31,10 @@ def _cell(value: object) -> str:
     return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
 
 
+def _core_hours(hours: float) -> str:
+    return f"{float(f'{hours:.3g}'):,g} core-hours"
+
+
 def _say(*lines: str) -> None:
     for line in lines:
         console().print(line)
@@ -167,12 +171,12 @@ def show_preview(result: Result) -> None:
     _say(
         f"Reactions: {reactions}.",
         f"Single points: {result['to_compute']:,} to compute, {result['reused']:,} to reuse; about "
-        f"{hours['single_points']:.3g} core-hours.",
+        f"{_core_hours(hours['single_points'])}.",
     )
     if result["fits"] != 0:
         _say(f"Search: {forms}about {duration(3600 * hours['search'])} on one core.")
     if result["later_at_most"]:
-        _say(f"Then at most {result['later_at_most']:,} single points; {hours['later_at_most']:.3g} core-hours.")
+        _say(f"Then at most {result['later_at_most']:,} single points; {_core_hours(hours['later_at_most'])}.")
     cores = result["workers"] * result["cores_per_worker"]
     _say(f"On {cores:,} cores, that is at least {duration(3600 * sum(hours.values()) / cores)}.")
     _caveats(result)
