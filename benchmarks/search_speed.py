@@ -23,6 +23,7 @@ from threadpoolctl import threadpool_limits
 from xcforge.search import Matrix, Settings, Space, search
 from xcforge.search.fit_kernel import qr_fits
 from xcforge.workflows import search_matrix
+from xcforge.workflows.matrix_search import Method
 
 TOP = 100_000
 
@@ -83,19 +84,20 @@ def speed(path: Path) -> None:
         )
 
 
+def best_by_size(path: Path, method: Method, sizes: str, top: int) -> None:
+    started = time.perf_counter()
+    result = search_matrix(path, sizes, top, method=method)
+    best = {size: round(found["fits"][0]["wrmsd"], 4) for size, found in result["sizes"].items()}
+    print(f"{method}, {time.perf_counter() - started:.0f} s, rounds {result['rounds']}: {best}")
+
+
 def methods(path: Path) -> None:
-    for name, options in (("freezing", {"sizes": "7-15", "top": TOP}), ("heuristic", {"sizes": "1-15", "top": 1})):
-        started = time.perf_counter()
-        result = search_matrix(path, method=name, **options)
-        best = {size: round(found["fits"][0]["wrmsd"], 4) for size, found in result["sizes"].items()}
-        print(f"{name}, {time.perf_counter() - started:.0f} s, rounds {result['rounds']}: {best}")
+    best_by_size(path, "freezing", "7-15", TOP)
+    best_by_size(path, "heuristic", "1-15", 1)
 
 
 def large_sizes(path: Path) -> None:
-    started = time.perf_counter()
-    result = search_matrix(path, "1-40", 1, method="heuristic")
-    best = {size: round(result["sizes"][str(size)]["fits"][0]["wrmsd"], 4) for size in (10, 20, 30, 40)}
-    print(f"heuristic, {time.perf_counter() - started:.0f} s, rounds {result['rounds']}: {best}")
+    best_by_size(path, "heuristic", "1-40", 1)
 
 
 def brute_force(path: Path, size: int = 4) -> None:

@@ -104,9 +104,8 @@ class Blocks:
 
         begin, end = (prefix_at(len(self.space.optional), self.depth, cost) for cost in (start, stop))
         prefixes, searched = (b - a for a, b in zip(before(begin), before(end), strict=True))
-        grams = Grams.of(problem.factors, self.space.forced, problem.rounding(self.size))
-        for chosen in self._not_definite(lambda: self._error_matrix(grams, ranking.limit), begin, prefixes):
-            subsets = self.space.with_forced(problem.sieve(chosen, ranking.limit, grams))
+        for chosen in self._not_definite(lambda: self._error_matrix(ranking.limit), begin, prefixes):
+            subsets = self.space.with_forced(problem.sieve(chosen, ranking.limit, self._grams))
             ranking.add(problem.fit(subsets, ranking.limit)[0])
         if not self._all_full_rank:
             for chosen in self._not_definite(self._rank_matrix, begin, prefixes):
@@ -123,9 +122,13 @@ class Blocks:
             if count:
                 yield found[:count]
 
-    def _error_matrix(self, grams: Grams, limit: float) -> Array:
+    @cached_property
+    def _grams(self) -> Grams:
+        return Grams.of(self.problem.factors, self.space.forced, self.problem.rounding(self.size))
+
+    def _error_matrix(self, limit: float) -> Array:
         """Where this is positive definite, no coefficients at all reach `limit`, so the fitted ones do not."""
-        gram = self._shrunk(grams.total)
+        gram = self._shrunk(self._grams.total)
         gram[-1, -1] -= self.problem.with_margin(limit)
         return self._eliminated(gram, (len(gram) - 1,))
 

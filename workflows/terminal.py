@@ -60,8 +60,8 @@ def show_design(result: Result) -> None:
     _table(("Size", "Form", *names), rows, left=[1], bold=list(best).index(selected["parameters"]))
     kind = "self-consistent" if selected["self_consistent"] else "not self-consistent"
     how = f"Selected {selected['descriptor']} of {result['fits']:,} forms"
-    for row in (row for row in result["smoothing"] if row["chosen"]):
-        how = f"The smooth fit with lambda = {row['lambda']:g}"
+    if smooth := next((row for row in result["smoothing"] if row["chosen"]), None):
+        how = f"The smooth fit with lambda = {smooth['lambda']:g}"
     _say(
         f"{how} ({kind}):",
         "  " + "  ".join(f"{term} {value:.4f}" for term, value in selected["coefficients"].items()),
