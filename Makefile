@@ -21,7 +21,7 @@ lint: $(READY)
 	mkdir -p build/typing/xcforge
 	touch build/typing/xcforge/__init__.py
 	for package in $(PACKAGES); do ln -sfn ../../../$$package build/typing/xcforge/$$package; done
-	MYPYPATH=build/typing $(BIN)/mypy --strict -p xcforge
+	MYPYPATH=build/typing $(BIN)/mypy --strict --implicit-reexport -p xcforge
 
 bench: $(READY)
 	$(BIN)/python benchmarks/search_speed.py

@@ -8,6 +8,7 @@ dependencies:
   - ase>=3.25
   - basis_set_exchange>=0.11
   - bokeh>=3.1
+  - clarabel>=0.9
   - cloudpickle>=3
   - cryptography>=43
   - dask-core>=2025.1
@@ -23,7 +24,7 @@ dependencies:
   - openpyxl>=3.1
   - psutil>=6
   - pydantic>=2.9
-  - pyscf>=2.15
+  - pyscf>=2.15,<2.16
   - rich>=13
   - scipy>=1.14
   - threadpoolctl>=3.5
@@ -33,6 +34,8 @@ dependencies:
   # For development
   - mypy>=1.15
   - pytest>=8
+  - pytest-cov>=5
+  - pytest-xdist>=3.6
   - pyyaml>=6
   - ruff>=0.12
   - setuptools>=77

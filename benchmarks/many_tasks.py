@@ -17,10 +17,10 @@ from xcforge.cluster import ClusterConfig, Runner
 from xcforge.datasets import Species
 from xcforge.datasets.store import Store
 from xcforge.functional import TERM_NAMES, Functional, Level
-from xcforge.functional.calculation import blank_record
-from xcforge.workflows import campaign
-from xcforge.workflows.plan import Job
-from xcforge.workflows.progress import Progress
+from xcforge.functional.scf.calculation import blank_record
+from xcforge.workflows.execution import campaign
+from xcforge.workflows.execution.progress import Progress
+from xcforge.workflows.planning.plan import Job
 
 
 def stand_in(job, functional, _, parent):

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from xcforge.cluster import ClusterConfig
 from xcforge.datasets import Record
-from xcforge.workflows.calibrate import scan_betas
-from xcforge.workflows.campaign import open_campaign
-from xcforge.workflows.plan import jobs_of
-from xcforge.workflows.run import prepare
+from xcforge.workflows.commands.run import prepare
+from xcforge.workflows.execution.campaign import open_campaign
+from xcforge.workflows.mbd.calibrate import scan_betas
+from xcforge.workflows.planning.plan import jobs_of
 
 RATIOS = {"H": 0.6, "C": 0.8, "N": 0.85, "O": 0.9}
 

@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 from xcforge.search import Matrix, Settings, Space, search
 from xcforge.search.fit_kernel import qr_fits
 from xcforge.workflows import search_matrix
-from xcforge.workflows.matrix_search import Method
+from xcforge.workflows.design.matrix_search import Method
 
 TOP = 100_000
 

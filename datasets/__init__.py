@@ -1,12 +1,10 @@
 """Species, reactions, databases, statistics and the store of single points."""
 
-from xcforge.datasets.database import Database, Dataset, Problem, Reaction
 from xcforge.datasets.errors import InputError
-from xcforge.datasets.fetch import fetch_database
-from xcforge.datasets.folders import load_database
-from xcforge.datasets.geometry import read_geometry
-from xcforge.datasets.records import Record
-from xcforge.datasets.species import Species
+from xcforge.datasets.load import load_database
+from xcforge.datasets.model import Database, Dataset, Problem, Reaction, Record, Species
+from xcforge.datasets.readers import read_geometry
+from xcforge.datasets.sources import fetch_database
 
 __all__ = [
     "Database",

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from xcforge.datasets.errors import InputError
-from xcforge.datasets.records import VARIABLES, Record
+from xcforge.datasets.model import VARIABLES, Record
 
 FORMAT_VERSION = 1
 CHUNK_ROWS = 1024

@@ -1,15 +1,11 @@
 """Term families, functionals and single points. This is the only package that imports PySCF."""
 
-from xcforge.functional.calculation import single_point
 from xcforge.functional.conditions import enhancement_factor, exact_conditions
-from xcforge.functional.enhancement import EnhancedExchange
+from xcforge.functional.dispersion import mbd_energy
 from xcforge.functional.export import export_functional
-from xcforge.functional.fitted import Functional
-from xcforge.functional.level import Level
-from xcforge.functional.mbd import mbd_energy
-from xcforge.functional.mean_field import kohn_sham
-from xcforge.functional.published import load_functional
+from xcforge.functional.scf import Level, kohn_sham, single_point
 from xcforge.functional.terms import TERM_NAMES
+from xcforge.functional.xc import EnhancedExchange, Functional, load_functional
 
 __all__ = [
     "TERM_NAMES",

@@ -6,13 +6,18 @@ from math import pi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xcforge.functional import uniform_gas
-from xcforge.functional.enhancement import LIEB_OXFORD_UNPOLARISED, MU_GRADIENT_EXPANSION
-from xcforge.functional.fitted import Functional
-from xcforge.functional.libxc_parts import exchange_code
-from xcforge.functional.numint import integrator
-from xcforge.functional.published import AnyFunctional, Published
-from xcforge.functional.quadrature import Array
+from xcforge.functional.integrals import Array
+from xcforge.functional.pyscf_private import xc_type
+from xcforge.functional.scf import integrator
+from xcforge.functional.terms import uniform_gas
+from xcforge.functional.xc import (
+    LIEB_OXFORD_UNPOLARISED,
+    MU_GRADIENT_EXPANSION,
+    AnyFunctional,
+    Functional,
+    Published,
+    exchange_code,
+)
 
 # Exchange grows faster with the density than correlation, so at this r_s almost nothing else is left.
 _EXCHANGE_ONLY_RS = 1e-12
@@ -55,7 +60,7 @@ def _factors(functional: AnyFunctional, s: ArrayLike, rs: ArrayLike | None, alph
     rho[0], rho[1] = density, 2 * fermi * density * s.ravel()
     rho[4] = 0.3 * fermi**2 * density * (alpha + 5 / 3 * s**2).ravel()
     numint, code = integrator(functional)
-    kind, local = numint._xc_type(code), 2 * uniform_gas.exchange(density / 2, 0.0)
+    kind, local = xc_type(numint, code), 2 * uniform_gas.exchange(density / 2, 0.0)
     semilocal = np.zeros_like(density)
     if kind != "HF":
         rows = {"LDA": rho[0], "GGA": rho[:4], "MGGA": rho}[kind]

@@ -24,6 +24,12 @@ MAY_IMPORT = {
     "workflows": {"xcforge.datasets", "xcforge.functional", "xcforge.search", "xcforge.cluster", "dask", "distributed"},
 }
 RESTRICTED = set().union(*MAY_IMPORT.values()) | {"xcforge.workflows"}
+# Within a package, a part imports only those that stand before it.
+ORDER = {
+    "datasets": "errors units files model analysis readers sources load store",
+    "functional": "pyscf_private terms dispersion xc integrals scf conditions export",
+    "workflows": "errors config planning execution reports design assessment mbd commands cli __main__",
+}
 CONDA_NAMES = {
     "basis-set-exchange": "basis_set_exchange",
     "dask": "dask-core",
@@ -48,6 +54,15 @@ def test_import_rules(package):
     names = {(path.name, name) for path in (ROOT / package).rglob("*.py") for name in imported(path)}
     assert names
     assert [(file, name) for file, name in names if any(f"{name}.".startswith(f"{bad}.") for bad in forbidden)] == []
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_parts_import_only_earlier_parts(package):
+    order = ORDER[package].split()
+    for path in set((ROOT / package).rglob("*.py")) - {ROOT / package / "__init__.py"}:
+        part = path.relative_to(ROOT / package).parts[0].removesuffix(".py")
+        used = {name.split(".")[2] for name in imported(path) if name.startswith(f"xcforge.{package}.")}
+        assert used <= set(order[: order.index(part) + 1]), path
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)

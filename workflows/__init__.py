@@ -4,18 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from xcforge.workflows.assess import assess_functionals
-    from xcforge.workflows.batch import cancel_study, study_status, submit_study
-    from xcforge.workflows.beta_rule import predict_beta
-    from xcforge.workflows.calibrate import calibrate_mbd
-    from xcforge.workflows.conditions import check_conditions
-    from xcforge.workflows.data_check import check_database
-    from xcforge.workflows.dry_run import preview_study
-    from xcforge.workflows.energy import compute_energy
-    from xcforge.workflows.matrix_search import search_matrix
+    from xcforge.workflows.assessment.assess import assess_functionals
+    from xcforge.workflows.commands.batch import cancel_study, study_status, submit_study
+    from xcforge.workflows.commands.data_check import check_database
+    from xcforge.workflows.commands.dry_run import preview_study
+    from xcforge.workflows.commands.energy import compute_energy
+    from xcforge.workflows.commands.run import run_study
+    from xcforge.workflows.config.toml_files import write_template
+    from xcforge.workflows.design.matrix_search import search_matrix
+    from xcforge.workflows.mbd.beta_rule import predict_beta
+    from xcforge.workflows.mbd.calibrate import calibrate_mbd
+    from xcforge.workflows.reports.conditions import check_conditions
     from xcforge.workflows.reports.pages import write_report
-    from xcforge.workflows.run import run_study
-    from xcforge.workflows.toml_files import write_template
 
 __all__ = [
     "assess_functionals",
@@ -36,20 +36,20 @@ __all__ = [
 
 # Loaded on first use, so that no command waits for the imports of another.
 _MODULES = {
-    "assess_functionals": "assess",
-    "calibrate_mbd": "calibrate",
-    "cancel_study": "batch",
-    "check_conditions": "conditions",
-    "check_database": "data_check",
-    "compute_energy": "energy",
-    "predict_beta": "beta_rule",
-    "preview_study": "dry_run",
-    "run_study": "run",
-    "search_matrix": "matrix_search",
-    "study_status": "batch",
-    "submit_study": "batch",
+    "assess_functionals": "assessment.assess",
+    "calibrate_mbd": "mbd.calibrate",
+    "cancel_study": "commands.batch",
+    "check_conditions": "reports.conditions",
+    "check_database": "commands.data_check",
+    "compute_energy": "commands.energy",
+    "predict_beta": "mbd.beta_rule",
+    "preview_study": "commands.dry_run",
+    "run_study": "commands.run",
+    "search_matrix": "design.matrix_search",
+    "study_status": "commands.batch",
+    "submit_study": "commands.batch",
     "write_report": "reports.pages",
-    "write_template": "toml_files",
+    "write_template": "config.toml_files",
 }
 
 

@@ -50,7 +50,7 @@ def _show(result: dict[str, Any], as_json: bool, view: str, *, failed: bool = Fa
     if as_json:
         print(json.dumps(result, check_circular=False))
     else:
-        from xcforge.workflows import terminal
+        from xcforge.workflows.reports import terminal
 
         getattr(terminal, f"show_{view}")(result)
     if failed:
@@ -325,7 +325,7 @@ def fetch(
 ) -> None:
     """Download a published database into the cache, and say whom to cite."""
     from xcforge.datasets import fetch_database
-    from xcforge.datasets.catalogue import CATALOGUE, catalogue_name
+    from xcforge.datasets.sources import CATALOGUE, catalogue_name
 
     folder = fetch_database(name, source)
     known = catalogue_name(name) or name

@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.polynomial.polynomial import polyval2d
 
-from xcforge.functional.family import Family
-from xcforge.functional.terms import FAMILIES
-from xcforge.search.matrix import Array
+from xcforge.functional.terms import FAMILIES, Family
+from xcforge.search import Array
 from xcforge.workflows.reports.drawing import COLOURS, as_svg, label, line_style
 
 Row = dict[str, Any]

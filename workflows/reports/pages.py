@@ -6,9 +6,9 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, TemplateError
 
+from xcforge.datasets.analysis import RMSD_NAMES
 from xcforge.datasets.errors import InputError
 from xcforge.datasets.files import read_text, write_text
-from xcforge.datasets.statistics import RMSD_NAMES
 
 RESULT_VERSION = 1
 # By the kind of study: its result and its report.

@@ -1,0 +1,40 @@
+"""VV10 nonlocal correlation: Vydrov and Van Voorhis, J. Chem. Phys. 133, 244103 (2010)."""
+
+from concurrent.futures import ThreadPoolExecutor
+from math import pi
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xcforge.functional.dispersion.vv10_kernel import pair_sums
+
+# As in PySCF, so that its nuclear gradient belongs to this energy.
+_DENSITY_FLOOR = 1e-8
+
+
+def vv10_energy(
+    rho: NDArray[np.float64],
+    coords: NDArray[np.float64],
+    weights: NDArray[np.float64],
+    b: float,
+    c: float,
+    threads: int,
+) -> tuple[float, NDArray[np.float64]]:
+    """The energy in hartree, and its derivative with respect to rho = [(density, gradient x y z), point]."""
+    kept = (rho[0] >= _DENSITY_FLOOR) & (weights != 0)
+    density, gradient = rho[0, kept], rho[1:4, kept]
+    sigma = (gradient**2).sum(axis=0)
+    gap2 = c * (sigma / density**2) ** 2
+    omega0 = np.sqrt(gap2 + 4 * pi / 3 * density)
+    kappa = 1.5 * pi * b * (density / (9 * pi)) ** (1 / 6)
+    beta = (3 / b**2) ** 0.75 / 32
+    electrons = density * weights[kept]
+
+    points = np.ascontiguousarray(np.vstack([coords[kept].T, omega0, kappa, electrons]))
+    with ThreadPoolExecutor(threads) as pool:
+        f, u, w = 1.5 * np.sum(list(pool.map(lambda part: pair_sums(points, part, threads), range(threads))), axis=0)
+
+    potential = np.zeros((4, len(weights)))
+    potential[0, kept] = beta - f + u * kappa / 6 + w * (2 * pi / 3 * density - 2 * gap2) / omega0
+    potential[1:, kept] = 2 * w * c * sigma / (density**3 * omega0) * gradient
+    return float(electrons @ (beta - f / 2)), potential * weights

@@ -1,0 +1,3 @@
+"""A fitted functional as input for other programs."""
+
+from xcforge.functional.export.formats import export_functional

@@ -1,0 +1,69 @@
+"""Integration grids."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from pyscf.data.elements import _std_symbol_without_ghost
+from pyscf.dft import gen_grid, radi
+
+from xcforge.datasets import InputError
+from xcforge.functional.integrals.quadrature import Array
+
+# (radial shells, angular points), pruned as PySCF does by default; or Gill, Johnson and Pople's standard grid.
+Grid = tuple[int, int] | Literal["SG-1"]
+
+MAX_RADIAL_SHELLS = 2000
+_ARGON = 18
+
+
+def parse_grid(value: object) -> Grid:
+    """A grid from 'SG-1', '99,590', '(99, 590)' or a pair of integers."""
+    text = re.sub(r"[\s()\[\]]", "", str(value))
+    if text.upper() in ("SG-1", "SG1"):
+        return "SG-1"
+    if not (match := re.fullmatch(r"(\d{1,9}),(\d{1,9})", text)):
+        raise InputError(f"{value!r} is not a grid: give radial and angular points, such as 99,590, or SG-1")
+    radial, angular = int(match[1]), int(match[2])
+    if not 10 <= radial <= MAX_RADIAL_SHELLS:
+        raise InputError(f"a grid has from 10 to {MAX_RADIAL_SHELLS} radial shells, not {radial}")
+    if angular not in (orders := [int(size) for size in gen_grid.LEBEDEV_NGRID if size >= 50]):
+        nearest = sorted(sorted(orders, key=lambda size: abs(size - angular))[:2])
+        raise InputError(
+            f"there is no angular grid of {angular} points: the nearest have {nearest[0]} and {nearest[1]}"
+        )
+    return radial, angular
+
+
+def grid_label(grid: Grid) -> str:
+    return grid if isinstance(grid, str) else f"({grid[0]},{grid[1]})"
+
+
+def make_grids(mol: Any, grid: Grid, by_element: Mapping[str, tuple[int, int]] | None = None) -> Any:
+    """PySCF's Grids object, not yet built."""
+    grids = gen_grid.Grids(mol)
+    if grid == "SG-1":
+        grids.atom_grid, grids.radi_method, grids.prune, grids.radii_adjust = (50, 194), _sg1_radial, _sg1_prune, None
+    elif by_element:
+        labels = (mol.atom_symbol(atom) for atom in range(mol.natm))
+        grids.atom_grid = {label: by_element.get(_std_symbol_without_ghost(label), grid) for label in labels}
+    else:
+        grids.atom_grid = grid
+    return grids
+
+
+def _sg1_radial(shells: int, charge: int, *args: Any, **kwargs: Any) -> tuple[Array, Array]:
+    """Euler-Maclaurin shells: Chem. Phys. Lett. 209, 506 (1993). Beyond argon, where SG-1 ends, Treutler's."""
+    if charge > _ARGON:
+        return radi.treutler_ahlrichs(shells, charge, *args, **kwargs)  # type: ignore[no-any-return]
+    index = np.arange(1.0, shells + 1)
+    radius = radi.SG1RADII[charge]
+    return radius * (index / (shells + 1 - index)) ** 2, 2 * radius * (shells + 1) * index / (shells + 1 - index) ** 3
+
+
+def _sg1_prune(charge: int, radii: Array, angular: int) -> Any:
+    if charge > _ARGON:
+        return np.full(len(radii), angular)
+    # One shell of H and He lies exactly on a boundary, and belongs to the region outside it.
+    return gen_grid.sg1_prune(charge, radii * (1 + 1e-12), angular)

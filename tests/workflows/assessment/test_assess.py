@@ -1,0 +1,209 @@
+"""Assessments, against stock PySCF and plain statistics."""
+
+import csv
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from pyscf import dft, gto
+
+from xcforge.datasets import InputError, Species, load_database
+from xcforge.datasets.analysis.bonds import compare_structures
+from xcforge.datasets.sources.rare_gas import PARAMETERS
+from xcforge.datasets.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
+from xcforge.functional import EnhancedExchange
+from xcforge.workflows import assess_functionals, check_conditions, run_study, write_report
+from xcforge.workflows.assessment import error_tables
+from xcforge.workflows.commands.run import prepare
+from xcforge.workflows.planning.observables import reference_of
+
+
+def stock(atoms, xc, spin=0, basis="6-31G", grid=(30, 50)):
+    mf = dft.KS(gto.M(atom=atoms, basis=basis, spin=spin, verbose=0), xc=xc)
+    mf.grids.atom_grid = grid
+    return KCAL_PER_HARTREE * mf.kernel()
+
+
+def plan_of(folder, database, rest=""):
+    text = f'[data]\ndatabase = "{database}"\n{rest}\n[assess]\nfunctionals = ["PBE"]\nbases = ["def2-SVP"]'
+    (folder / "assess.toml").write_text(text)
+    return prepare(folder / "assess.toml").plan
+
+
+def test_statistics_equal_those_of_stock_pyscf_under_the_names_as_typed(project, finished):
+    fitted = str(finished[0].folder / "runs/study/functional.json")
+    command = [
+        "assess",
+        "db",
+        "--sets",
+        "=stretched$",
+        "--xc",
+        f"b3LYP,[B88,LYP],VT{{8,4}},{fitted}",
+        "--basis",
+        "6-31G",
+    ]
+    result = project.json(*command, "--grid", "30,50", "--exact-integrals")
+    assert list(result["functionals"]) == ["b3LYP", "B88,LYP", "VT{8,4}", fitted]
+    for xc in ("b3LYP", "B88,LYP"):
+        h, li = stock("H", xc, 1), stock("Li", xc, 1)
+        errors = np.array([stock("H; H 1 1.0", xc) - 2 * h + 95, stock("Li; H 1 2.0", xc) - h - li + 50])
+        expected = {"rmsd": np.sqrt(np.mean(errors**2)), "mad": np.abs(errors).mean(), "msd": errors.mean()}
+        expected |= {"n": 2, "max": np.abs(errors).max()}
+        assert result["functionals"][xc] == {"=stretched$": pytest.approx(expected, abs=1e-3)}
+    again = project.cli(*command, "--grid", "30,50", "--exact-integrals").stdout
+    assert "0 computed, 16 reused" in again
+    out = project.folder / "runs/assess"
+    assert next(csv.DictReader((out / "assessment.csv").open(encoding="utf-8-sig")))["dataset"] == "'=stretched$"
+    (out / "assessment.html").unlink()
+    assert "The RMSD of each functional" in write_report(out).read_text(encoding="utf-8")
+
+
+def test_convergence_tables_for_bases_counterpoise_and_grids(project):
+    (project.folder / "assess.toml").write_text(
+        '[data]\ndatabase = "starter"\ndatasets = ["RG6"]\ncurves = ["RG6_HeHe"]\n[assess]\nfunctionals = ["LDA,VWN"]\n'
+        'bases = ["6-311G", "6-31G"]\ngrids = ["50,110", "20,50"]\ncounterpoise = "both"'
+    )
+    result = run_study(project.folder / "assess.toml", project.folder / "out", workers=2)
+    table = list(csv.DictReader((project.folder / "out/assessment.csv").open(encoding="utf-8-sig")))
+    columns = {
+        name.removeprefix("LDA,VWN, "): np.array([float(row[name]) for row in table]) for name in list(table[0])[3:]
+    }
+    distance, level = table[0]["reaction"].rpartition("_")[2], {"basis": "6-31G", "grid": (50, 110)}
+    corrected = stock(f"He; He 1 {distance}", "LDA,VWN", **level) - 2 * stock(
+        f"He 0 0 0; ghost-He 0 0 {distance}", "LDA,VWN", **level
+    )
+    assert columns["6-31G, (50,110), counterpoise"][0] == pytest.approx(corrected, abs=2e-3)
+    rows = result["bases"]["LDA,VWN"]
+    assert [(row["basis"], row["counterpoise"], row["functions"]) for row in rows] == [
+        ("6-311G", False, 6), ("6-311G", True, 6), ("6-31G", False, 4), ("6-31G", True, 4)
+    ]  # fmt: skip
+    first, last = columns["6-311G, (50,110)"], columns["6-31G, (50,110), counterpoise"]
+    rmsds = {
+        key: np.sqrt(np.mean((last - other) ** 2))
+        for key, other in (("first", first), ("reference", columns["reference"]))
+    }
+    assert rows[3]["datasets"]["RG6"] == pytest.approx(rmsds)
+    (grid,), differences = result["grids"]["LDA,VWN"], np.abs(columns["6-311G, (20,50)"] - first)
+    assert (grid["counts"][0], sum(grid["counts"]), grid["largest"]) == (
+        (differences < 0.015).sum(),
+        7,
+        differences.max(),
+    )
+    assert result["curves"]["LDA,VWN"]["RG6"]["without_minimum"] == ["RG6_HeHe"]  # LDA's lies before the first point
+
+
+def test_minima_of_curves_are_those_of_the_potential(tmp_path):
+    points = plan_of(tmp_path, "starter", 'datasets = ["RG6"]').points
+    values = {
+        point.reaction.name: 1.0 / point.reaction.distance if "Ar" in point.reaction.curve else 2 * reference_of(point)
+        for point in points
+    }
+    table = error_tables.by_curve(points, values)["RG6"]
+    assert table["curves"]["RG6_NeNe"]["reference"][0] == pytest.approx(
+        PARAMETERS["Ne", "Ne"][-1] * ANGSTROM_PER_BOHR, abs=0.02
+    )
+    assert (table["distance"]["max"], table["distance"]["n"], len(table["without_minimum"])) == (
+        pytest.approx(0, abs=1e-9),
+        3,
+        3,
+    )
+    assert table["curves"]["RG6_NeNe"]["computed"][1] == pytest.approx(-2 * 0.084, abs=2e-3)
+
+
+def test_wtmad2_has_the_scale_of_its_paper(databases):
+    """56.84 is the mean over the 55 sets of their mean absolute energies, so errors of 1% give 0.5684."""
+    database = load_database(databases / "ACCDB/Databases/GMTKN/GMTKN55")
+    points = [SimpleNamespace(reaction=r, dataset=database.datasets[r.dataset], bonds=1) for r in database.reactions]
+    plan = SimpleNamespace(points=points, data=SimpleNamespace(database=database))
+    values = {point.reaction.name: 1.01 * reference_of(point) for point in points}
+    result = error_tables.wtmad2_of(plan, values)
+    assert (result["complete"], list(result["values"].values())) == (True, pytest.approx([0.5684] * 6))
+    # The paper's Table 1 has 1.83 kcal/mol for ACONF.
+    result = error_tables.wtmad2_of(
+        plan, {p.reaction.name: reference_of(p) + 1 for p in points if p.reaction.dataset == "ACONF"}
+    )
+    assert (result["complete"], result["values"]["total"]) == (False, pytest.approx(56.84 / 1.83, rel=0.005))
+    assert error_tables.by_datatype(points, values)["barrier heights"]["n"] == 194
+
+
+def test_heats_of_formation_and_bond_lengths(project):
+    (project.folder / "assess.toml").write_text(
+        '[data]\ndatabase = "properties"\nelements = ["H", "Li"]\nmax_electrons = 4\n[level]\ngrid = [30, 50]\n'
+        '[assess]\nfunctionals = ["PBE"]\nbases = ["6-31G"]'
+    )
+    result = run_study(project.folder / "assess.toml", project.folder / "out", workers=2)
+    rows = {
+        row["reaction"]: row
+        for row in csv.DictReader((project.folder / "out/assessment.csv").open(encoding="utf-8-sig"))
+    }
+    # Curtiss et al.: H has 51.63 at 0 K and its element 1.01 of thermal enthalpy; H2 has 6.2908 and 2.0739.
+    binding = 2 * stock("H", "PBE", 1) - stock("H; H 1 0.737166", "PBE")
+    assert float(rows["G2-HF_H2"]["PBE"]) == pytest.approx(2 * (51.63 - 1.01) - binding + 6.2908 + 2.0739, abs=0.01)
+    length = float(rows["BL32_H2"]["PBE"])
+    assert stock(f"H; H 1 {length - 0.003}", "PBE") == pytest.approx(stock(f"H; H 1 {length + 0.003}", "PBE"), abs=2e-3)
+    assert (result["datasets"]["BL32"]["unit"], list(result["datatypes"]["PBE"])) == (
+        "angstrom",
+        ["heats of formation", "bond lengths"],
+    )
+
+
+def test_optimised_structures_are_stationary_stored_and_compared(tmp_path):
+    (tmp_path / "structures").mkdir()
+    (tmp_path / "structures/water.xyz").write_text("3\n0 1\nO 0 0 0\nH 0 0.757 0.587\nH 0 -0.757 0.587\n")
+    mine = EnhancedExchange("../mine", lambda s: 1.804 - 0.804 / (1 + 0.2195149727645171 * s**2 / 0.804))
+    options = {"optimise": True, "out": tmp_path / "out", "grids": ["50,194"], "workers": 1}
+    table = assess_functionals(tmp_path / "structures", [mine], "6-31G", **options)["structures"]["../mine"]
+    assert table["molecules"]["water"]["file"] == str(tmp_path / "out/optimised/___mine/water.xyz")
+    mol = gto.M(atom=table["molecules"]["water"]["file"], basis="6-31G", verbose=0)
+    assert np.abs(dft.RKS(mol, xc="PBE").run().Gradients().kernel()).max() < 3e-4
+    oxygen, hydrogen, _ = mol.atom_coords("angstrom")
+    assert table["bonds"]["msd"] == pytest.approx(np.linalg.norm(hydrogen - oxygen) - np.hypot(0.757, 0.587), abs=1e-5)
+    assert (table["bonds"]["n"], table["angles"]["n"]) == (2, 1)
+    assert assess_functionals(tmp_path / "structures", [mine], "6-31G", **options)["computed"] == 0
+
+
+def test_a_turned_structure_has_no_error_and_a_mirrored_one_has():
+    positions = np.array([[0, 0, 0], [1.1, 0, 0], [-0.4, 1.3, 0], [-0.5, -0.8, 1.4], [-0.6, -0.9, -1.6]])
+    species = Species.from_angstrom("", ["C", "H", "F", "Cl", "Br"], positions)
+    turned = np.array(species.positions)[:, [1, 2, 0]] + 3
+    rmsd, bonds, angles = compare_structures(species, turned)
+    assert (rmsd, bonds, angles) == (
+        pytest.approx(0, abs=1e-12),
+        pytest.approx([0] * 4, abs=1e-12),
+        pytest.approx([0] * 6, abs=1e-10),
+    )
+    assert compare_structures(species, -turned)[0] > 0.5
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"sets": ["bond"]}, "--sets: the database has no dataset 'bond'"),
+        ({"bases": ["6-31G", "nonsense"]}, "--basis: for H: unknown basis"),
+        ({"bases": []}, "--basis: this is required"),
+        ({"grids": ["99,591"]}, "--grid: there is no angular grid"),
+        ({"counterpoise": "yes"}, "--counterpoise: should be"),
+        ({"counterpoise": "on"}, "--counterpoise: H: counterpoise needs one complex"),
+        ({"functionals": ["PBE", "PBE"]}, "same name"),
+        ({"functionals": ["PBE-MBD(0.8)"], "optimise": True}, "cannot optimise"),
+    ],
+)
+def test_bad_requests_are_refused_before_anything_is_written(options, cause, project):
+    with pytest.raises(InputError, match=cause):
+        assess_functionals(
+            project.folder / "db", **{"functionals": ["PBE"], "bases": "6-31G"} | options, out=project.folder / "out"
+        )
+    assert not (project.folder / "out").exists()
+
+
+def test_conditions_on_the_command_line(project, finished):
+    fitted = str(finished[0].folder / "runs/study/functional.json")
+    assert "large-s decay, exchange" in project.cli("conditions", "--xc", f"VT{{8,4}},{fitted}").stdout
+    assert "Enhancement factors against" in (project.folder / "conditions.html").read_text(encoding="utf-8")
+    result = check_conditions(["HF", "SVWN", fitted])
+    assert json.dumps(result, allow_nan=False)
+    assert result["functionals"]["HF"]["exchange"] == pytest.approx(result["functionals"]["SVWN"]["exchange"])
+    assert (
+        result["functionals"][fitted] == finished[1]["conditions"]["functionals"][finished[1]["selected"]["descriptor"]]
+    )

@@ -1,0 +1,189 @@
+"""Whole studies, with real single points."""
+
+import csv
+import json
+import re
+import shutil
+from itertools import combinations
+
+import numpy as np
+import pytest
+import xarray
+
+from xcforge.datasets import read_geometry
+from xcforge.datasets.units import KCAL_PER_HARTREE
+from xcforge.functional import TERM_NAMES, Functional, Level, single_point
+from xcforge.search import Matrix
+from xcforge.workflows import preview_study, run_study, study_status, write_report
+from xcforge.workflows.commands.run import prepare
+from xcforge.workflows.errors import StudyError
+
+
+@pytest.fixture
+def resumed(project, finished):
+    """The project with the finished run's output in its folder `out`."""
+    shutil.copytree(finished[0].folder / "runs" / "study", project.folder / "out")
+    return project
+
+
+def run(project, **options):
+    return run_study(project.study, project.folder / "out", workers=options.pop("workers", 2), **options)
+
+
+def counts(result):
+    return result["computed"], result["reused"], result["failed"]
+
+
+def table(path):
+    return list(csv.DictReader(path.open(encoding="utf-8-sig")))
+
+
+def test_the_best_of_each_size_equals_lstsq_on_the_store_as_xarray_reads_it(finished):
+    project, result = finished
+    data = xarray.open_zarr(project.folder / "runs/study/store.zarr").load()
+    row = {name: index for index, name in enumerate(data.name.values.tolist())}
+    points = prepare(project.study).plan.points
+
+    def combined(values):
+        return KCAL_PER_HARTREE * np.array([sum(n * values[row[s]] for n, s in p.reaction.parts) for p in points])
+
+    columns = {term: combined(data.terms.sel(term=term).values[:, 0]) for term in TERM_NAMES}
+    b = KCAL_PER_HARTREE * np.array([p.reaction.reference for p in points]) - combined(data.energy.values)
+    weights = np.array([2.0 if p.reaction.dataset == "bonds" else 1.0 for p in points])
+    root = np.sqrt(weights * [not p.reaction.name.endswith("long") for p in points])
+
+    def wrmsd(terms, constrained):
+        a = np.column_stack([columns["exx"] - constrained * columns["x_00"], *(columns[term] for term in terms)])
+        return np.sqrt(np.mean(weights * (a @ np.linalg.lstsq(root[:, None] * a, root * b)[0] - b) ** 2))
+
+    assert (counts(result), result["fits"]) == ((9, 0, 0), 31 + 63)
+    for best in result["best"]:
+        free = ["x_00", "x_01", "css_00", "css_01", "cos_00", "cos_01"][best["uniform_gas"] :]
+        expected = min(wrmsd(terms, best["uniform_gas"]) for terms in combinations(free, best["parameters"] - 1))
+        assert best["wrmsd"] == pytest.approx(expected, rel=1e-6)
+        assert best["rmsds"]["Total"] == pytest.approx(expected, rel=1e-6)
+    provenance = json.loads(data.provenance.values[row["LiH"]])
+    assert (provenance["symbols"], provenance["level"]["grids"]) == (["Li", "H"], ["(30,50)"])
+    assert provenance["versions"].keys() == {"xcforge", "pyscf", "libxc"}
+
+
+def test_the_output_files_agree_with_each_other(finished):
+    project, result = finished
+    out, selected = project.folder / "runs/study", result["selected"]
+    functional = Functional.load(out / "functional.json")
+    assert (functional.name, functional.coefficients) == (selected["descriptor"], selected["coefficients"])
+    fit = next(row for row in table(out / "top_fits.csv") if row["descriptor"] == selected["descriptor"])
+    assert (fit["rank"], float(fit["RMSD Total (kcal/mol)"])) == ("1", pytest.approx(selected["wrmsd"]))
+    assert float(fit["exx"]) == pytest.approx(functional.exact_exchange)
+    errors = table(out / "reactions.csv")
+    squares = [float(row["weight"]) * float(row["error"]) ** 2 for row in errors]
+    assert np.sqrt(np.mean(squares)) == pytest.approx(selected["wrmsd"], abs=1e-4)
+    assert "'=stretched$" in {row["dataset"] for row in errors}
+    assert Matrix.load(out / "matrix.npz").A.shape[0] == 9
+    assert [(stage["done"], stage["waiting"]) for stage in study_status(out)["stages"]] == [(9, 0), (31, 0), (63, 0)]
+
+
+def test_the_report_is_one_file_and_keeps_users_text_as_text(resumed, finished):
+    (resumed.folder / "out/report.html").unlink()
+    page = write_report(resumed.folder / "out").read_text(encoding="utf-8")
+    assert "Tiny &lt;b&gt;study" in page
+    assert "<b>" not in page
+    assert "Only a test." in page
+    assert finished[1]["selected"]["descriptor"] in page
+    assert [source[:18] for source in re.findall(r'(?:src|href)="([^#].*?)"', page)] == ["data:image/svg+xml"] * 6
+
+
+def test_a_rerun_recomputes_just_what_a_change_touches(resumed, finished):
+    again = run(resumed)
+    assert (counts(again), again["selected"]) == ((0, 9, 0), finished[1]["selected"])
+    resumed.edit("2.0", "7.0")
+    reweighted = run(resumed, workers=1)
+    assert counts(reweighted) == (0, 9, 0)
+    assert reweighted["selected"]["coefficients"] != again["selected"]["coefficients"]
+    resumed.append('[level.elements.Li]\nbasis = "3-21G"')
+    resumed.edit("0.74", "0.75", "db/H2.xyz")
+    preview = preview_study(resumed.study, resumed.folder / "out")
+    assert (preview["to_compute"], preview["reused"]) == (5, 4)
+    assert counts(run(resumed)) == (5, 4, 0)
+
+
+def test_one_worker_selects_what_two_do(resumed, finished):
+    shutil.rmtree(resumed.folder / "out/search")
+    assert run(resumed, workers=1)["best"] == finished[1]["best"]
+
+
+def test_a_truncated_chunk_is_found_and_recomputed(resumed, finished):
+    chunk = resumed.folder / "out/store.zarr/terms/c/0/0/0"
+    chunk.write_bytes(chunk.read_bytes()[:100])
+    done = resumed.cli("run", "study.toml", "--out", "out")
+    assert "9 damaged rows" in done.stderr
+    assert "Dask dashboard: http://127.0.0.1:" in done.stderr
+    assert f"Selected {finished[1]['selected']['descriptor']}" in done.stdout
+    assert json.loads((resumed.folder / "out/result.json").read_text())["selected"]["wrmsd"] == pytest.approx(
+        finished[1]["selected"]["wrmsd"]
+    )
+
+
+def test_an_unconverged_species_is_left_out_and_announced_everywhere(project):
+    project.edit("[30, 50]", "[30, 50]\nmax_cycles = 4\ngradient_tolerance = 1e-5")
+    (project.folder / "db/hard.xyz").write_text("2\n0 1\nCr 0 0 0\nC 0 0 3.5\n")
+    project.append('hard,atoms,train,"1,hard",-600000', "db/reactions.csv")
+    result = project.json("run", "study.toml", "--out", "out", code=1)
+    assert counts(result) == (9, 0, 1)
+    assert result["left_out"] == {"hard": "hard unconverged"}
+    assert "hard" not in [row["reaction"] for row in table(project.folder / "out/reactions.csv")]
+    assert "The data are incomplete" in (project.folder / "out/report.html").read_text(encoding="utf-8")
+    assert Functional.load(project.folder / "out/functional.json").notes["left_out"] == result["left_out"]
+    assert "hard: unconverged: the orbital gradient" in project.cli("status", "out").stdout
+    assert preview_study(project.study, project.folder / "out")["to_compute"] == 0
+    project.edit("max_cycles = 4", "max_cycles = 60")
+    assert preview_study(project.study, project.folder / "out")["to_compute"] == 1
+
+
+def test_filters_hold_for_every_listed_fit_and_are_counted(project):
+    project.edit("[30, 50]", "[30, 50]\nextra_grids = [[40, 86]]")
+    project.append("[filters]\nmax_coefficient = 3.0\nexchange_factor = [0.0, 1.6]\nmax_grid_difference = 0.5")
+    result = run(project)
+    fits = [
+        {term: float(row.get(term, 0)) for term in TERM_NAMES} for row in table(project.folder / "out/top_fits.csv")
+    ]
+    assert fits
+    assert all(max(map(abs, fit.values())) <= 3 and 0 <= fit["x_00"] + fit["x_01"] <= 1.6 + 1e-8 for fit in fits)
+    assert sum(sum(search["removed"].values()) for search in result["searches"]) > 0
+    assert "Removed by grid difference" in (project.folder / "out/report.html").read_text(encoding="utf-8")
+    project.edit("0.5", "1e-9")
+    with pytest.raises(StudyError, match=r"no fit is left.*'grid difference' removed [1-9]"):
+        run(project)
+
+
+def test_cycles_reach_a_functional_whose_own_energies_are_those_reported(resumed):
+    resumed.edit(
+        "top = 5",
+        'sizes = 3\n[self_consistency]\nmax_cycles = 8\ntolerance = 1e-4\n[datasets."=stretched$"]\nrole = "holdout"',
+    )
+    result = run(resumed)
+    functional, level = Functional.load(resumed.folder / "out/functional.json"), Level("6-31G", (30, 50))
+    assert result["selected"]["self_consistent"]
+    assert 1 < len(result["cycles"]) < 8
+    assert result["flagged"] == []
+    energies = {
+        name: single_point(read_geometry(resumed.folder / f"db/{name}.xyz").species, functional, level).energy
+        for name in ("H", "H2long")
+    }
+    reported = next(row for row in table(resumed.folder / "out/reactions.csv") if row["reaction"] == "H2long")
+    assert float(reported["error"]) == pytest.approx(
+        (energies["H2long"] - 2 * energies["H"]) * KCAL_PER_HARTREE + 95, abs=1e-4
+    )
+    assert run(resumed)["computed"] == 0
+
+
+@pytest.mark.parametrize("method", ["freezing", "heuristic"])
+def test_meta_gga_studies_by_the_other_methods(method, resumed):
+    resumed.edit('uniform_gas = "both"', f'terms = "meta-gga"\nmethod = "{method}"\nsizes = "3-4"\nrounds = 2')
+    result = run(resumed)
+    assert counts(result) == (0, 9, 0)
+    assert [search["exhaustive"] for search in result["searches"]] == [method == "freezing", False]
+    assert re.fullmatch(r"GN-((\d\d_?)+|\u2205)(\.((\d\d_?)+|\u2205)){2}\.Xy", result["selected"]["descriptor"])
+    assert ("Commonest term" in (resumed.folder / "out/report.html").read_text(encoding="utf-8")) == (
+        method == "freezing"
+    )

@@ -1,0 +1,1 @@
+"""The commands that serve every kind of study, or none: run, submit, status, energy and data check."""
