@@ -4,8 +4,18 @@ A family states only its energy density. `dual` differentiates it, which gives t
 """
 
 from xcforge.functional.terms.b97 import B97_FAMILIES, GAMMA
+from xcforge.functional.terms.density import DENSITY_FLOOR, Density
 from xcforge.functional.terms.dual import Value, derivative, polynomial, variable
-from xcforge.functional.terms.family import DENSITY_FLOOR, Density, Family
+from xcforge.functional.terms.family import Axis, Family, Piece, Term, TermSet
 from xcforge.functional.terms.nonseparable import NONSEPARABLE
-from xcforge.functional.terms.registry import FAMILIES, SEMILOCAL_TERMS, TERM_NAMES, semilocal_terms
+from xcforge.functional.terms.registry import (
+    D2_TERM,
+    EXACT_EXCHANGE_TERMS,
+    FAMILIES,
+    SEMILOCAL_TERMS,
+    TERM_NAMES,
+    TERM_SETS,
+    TERMS,
+    semilocal_terms,
+)
 from xcforge.functional.terms.uniform_gas import Pw92Variant

@@ -1,36 +1,54 @@
 """The B97 meta-GGA families in w and u (thesis, equations 5.12 to 5.28). The GGA terms are those with no w."""
 
 from xcforge.functional.terms import uniform_gas
+from xcforge.functional.terms.density import Density
 from xcforge.functional.terms.dual import Value
-from xcforge.functional.terms.family import Density, Family, Piece
+from xcforge.functional.terms.family import Axis, Family, Piece, TermSet
 
 GAMMA = {"x": 0.004, "css": 0.2, "cos": 0.006}
 
 
-def _piece(prefix: str, base: Value, t: Value, s2: Value) -> Piece:
-    return Piece(base, None if t is None else 1 - 2 / (t + 1), 1 - 1 / (1 + GAMMA[prefix] * s2))
+def u_variable(s2: Value, gamma: float) -> Value:
+    """gamma s^2 / (1 + gamma s^2), which runs from 0 in the uniform gas to 1."""
+    return 1 - 1 / (1 + gamma * s2)
+
+
+def w_variable(t: Value) -> Value:
+    """(t - 1) / (t + 1), which runs from -1 to 1 and is 0 in the uniform gas. None without tau."""
+    return None if t is None else 1 - 2 / (t + 1)
 
 
 def _exchange(density: Density) -> list[Piece]:
+    pieces = []
+    for count, spin in density.spins:
+        base = count * uniform_gas.exchange(spin.rho, density.omega)
+        pieces.append(Piece(base, w_variable(spin.t), u_variable(spin.s2, GAMMA["x"])))
+    return pieces
+
+
+def _same_spin(density: Density) -> list[Piece]:
     return [
-        _piece("x", count * uniform_gas.exchange(spin.rho, density.omega), spin.t, spin.s2)
+        Piece(count * spin.correlation, w_variable(spin.t), u_variable(spin.s2, GAMMA["css"]))
         for count, spin in density.spins
     ]
 
 
-def _same_spin(density: Density) -> list[Piece]:
-    return [_piece("css", count * spin.correlation, spin.t, spin.s2) for count, spin in density.spins]
-
-
 def _opposite_spin(density: Density) -> list[Piece]:
-    a, b = density.alpha, density.beta
-    base = a.present * b.present * (uniform_gas.correlation(a.rho, b.rho, a.pw92) - a.correlation - b.correlation)
-    return [_piece("cos", base, None if a.t is None else (a.t + b.t) / 2, (a.s2 + b.s2) / 2)]
+    alpha, beta = density.alpha, density.beta
+    total = uniform_gas.correlation(alpha.rho, beta.rho, alpha.pw92)
+    base = alpha.present * beta.present * (total - alpha.correlation - beta.correlation)
+    mean_t = None if alpha.t is None else (alpha.t + beta.t) / 2
+    mean_s2 = (alpha.s2 + beta.s2) / 2
+    return [Piece(base, w_variable(mean_t), u_variable(mean_s2, GAMMA["cos"]))]
 
 
-_VARIABLES, _ORDERS = ("w", "u"), (8, 4)
-B97_FAMILIES = (
-    Family("x", "exchange", _VARIABLES, _ORDERS, _exchange),
-    Family("css", "same-spin correlation", _VARIABLES, _ORDERS, _same_spin),
-    Family("cos", "opposite-spin correlation", _VARIABLES, _ORDERS, _opposite_spin),
+_AXES = (
+    Axis("w", highest_order=8, domain=(-1.0, 1.0), depends_on="tau"),
+    Axis("u", highest_order=4, domain=(0.0, 1.0), depends_on="gradient"),
 )
+EXCHANGE = Family("x", "exchange", "exchange", _AXES, _exchange)
+SAME_SPIN = Family("css", "same-spin correlation", "same-spin", _AXES, _same_spin)
+OPPOSITE_SPIN = Family("cos", "opposite-spin correlation", "opposite-spin", _AXES, _opposite_spin)
+B97_FAMILIES = (EXCHANGE, SAME_SPIN, OPPOSITE_SPIN)
+
+TERM_SETS = [TermSet("gga", B97_FAMILIES), TermSet("meta-gga", B97_FAMILIES, with_tau=True)]

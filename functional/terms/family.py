@@ -1,83 +1,23 @@
-"""A term family: a base energy density times powers of two bounded variables."""
+"""A term family: a base energy density times a series in two bounded variables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from math import pi
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike, NDArray
 
-from xcforge.functional.terms import uniform_gas
-from xcforge.functional.terms.dual import Value, variable
-from xcforge.functional.terms.uniform_gas import Pw92Variant
+from xcforge.functional.terms.density import Density
+from xcforge.functional.terms.dual import Value
 
-# Below this spin density a point contributes nothing, and no potential.
-DENSITY_FLOOR = 1e-13
-_TAU_FLOOR = 1e-20
-
-
-@dataclass
-class Spin:
-    """The density of one spin on a grid. `t` is None where tau is not needed."""
-
-    present: NDArray[np.float64]
-    rho: Value
-    s2: Value
-    t: Value
-    pw92: Pw92Variant
-
-    @cached_property
-    def correlation(self) -> Value:
-        return uniform_gas.polarised_correlation(self.rho, self.pw92)
-
-
-@dataclass
-class Density:
-    """Both spins. A closed shell has one Spin object for the two, so that its work is done once."""
-
-    alpha: Spin
-    beta: Spin
-    omega: float
-
-    @classmethod
-    def from_pyscf(cls, rho: NDArray[np.float64], omega: float, pw92: Pw92Variant, order: int = 0) -> "Density":
-        """From [spin, (density, gradient x y z, tau), point]; later rows may be absent. One spin is a closed shell.
-
-        Derivatives up to `order` are taken with respect to PySCF's variables, in PySCF's order:
-        (rho, sigma, tau), or (rho_a, rho_b, sigma_aa, sigma_ab, sigma_bb, tau_a, tau_b).
-        """
-        if len(rho) == 1:
-            half = _spin(rho[0], 0.5, (0, 1, 2), pw92, order)
-            return cls(half, half, omega)
-        return cls(_spin(rho[0], 1, (0, 2, 5), pw92, order), _spin(rho[1], 1, (1, 4, 6), pw92, order), omega)
-
-    @property
-    def spins(self) -> list[tuple[NDArray[np.float64], Spin]]:
-        """Each distinct spin, with the number of times that it counts at each point."""
-        if self.alpha is self.beta:
-            return [(2 * self.alpha.present, self.alpha)]
-        return [(spin.present, spin) for spin in (self.alpha, self.beta)]
-
-
-def _spin(rho: NDArray[np.float64], share: float, indices: tuple[int, ...], pw92: Pw92Variant, order: int) -> Spin:
-    present = share * rho[0] > DENSITY_FLOOR
-    # Absent points get harmless values; their base energy is multiplied by zero.
-    density = share * variable(np.where(present, rho[0], 1.0), indices[0], order)
-    s2: Value = 0.0
-    if len(rho) > 1:
-        s2 = share**2 * variable((rho[1:4] ** 2).sum(axis=0), indices[1], order) * density ** (-8 / 3)
-    t = None
-    if len(rho) > 4:
-        # PySCF's tau has a factor 1/2 that the thesis's lacks.
-        tau = 2 * share * variable(np.where(present, np.maximum(rho[-1], _TAU_FLOOR), 1.0), indices[2], order)
-        t = 0.6 * (6 * pi**2) ** (2 / 3) * density ** (5 / 3) / tau
-    return Spin(1.0 * present, density, s2, t, pw92)
+Array = NDArray[np.float64]
+Role = Literal["exchange", "same-spin", "opposite-spin"]
 
 
 class Piece(NamedTuple):
-    """Term ij integrates base * first**i * second**j."""
+    """One spin's share of a family: the base energy per volume in hartree/bohr^3, and the two variables."""
 
     base: Value
     first: Value
@@ -85,20 +25,265 @@ class Piece(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Axis:
+    """One of a family's two variables, and the polynomials in it.
+
+    Parameters
+    ----------
+    symbol
+        As figures and tables print it.
+    highest_order
+        Of the polynomials, which start at order zero.
+    domain
+        The lowest and the highest value of the variable.
+    depends_on
+        The most demanding ingredient of the variable.
+    in_uniform_gas
+        Its value in the uniform gas, or None if that depends on the density.
+    series
+        A class of `numpy.polynomial`, such as `Legendre`. The default gives plain powers.
+    """
+
+    symbol: str
+    highest_order: int
+    domain: tuple[float, float]
+    depends_on: Literal["density", "gradient", "tau"]
+    in_uniform_gas: float | None = 0.0
+    series: type[Any] = Polynomial
+
+    @cached_property
+    def to_powers(self) -> Array:
+        """[order, power]: the coefficient of each plain power in each polynomial."""
+        size = self.highest_order + 1
+        matrix = np.zeros((size, size))
+        for order in range(size):
+            matrix[order, : order + 1] = self.series.basis(order).convert(kind=Polynomial).coef
+        return matrix
+
+    def powers(self, values: ArrayLike) -> Array:
+        """[point, power]: the plain powers of the values, up to the highest order."""
+        return np.vander(np.ravel(values), self.highest_order + 1, increasing=True)
+
+    def vanishes_in_uniform_gas(self, order: int) -> bool:
+        """Whether the polynomial of this order is zero in the uniform gas of any density."""
+        return self.in_uniform_gas is not None and abs(self.series.basis(order)(self.in_uniform_gas)) < 1e-12
+
+    def latex(self, order: str) -> str:
+        """The polynomial whose order has the symbol `order`, such as w^i or P_i(w)."""
+        if self.series is Polynomial:
+            return f"{self.symbol}^{order}"
+        return f"{self.series.basis_name}_{order}({self.symbol})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Family:
-    """`orders` are the highest powers of the two `variables`. Only one called w depends on tau."""
+    """Term (i, j) integrates the base energy times polynomial i of the first axis and j of the second.
+
+    Parameters
+    ----------
+    prefix
+        The start of its terms' names, in lower case.
+    title
+        As figures and messages print it.
+    role
+        The part of the energy that it describes.
+    axes
+        The two variables.
+    pieces
+        Gives the base energy and the variables on a density. It may use only what `dual` can differentiate.
+    base_depends_on
+        The most demanding ingredient of the base energy.
+    mark
+        Stands before the family's orders in a descriptor, to tell it from the B97 family of the same role.
+    """
 
     prefix: str
     title: str
-    variables: tuple[str, str]
-    orders: tuple[int, int]
+    role: Role
+    axes: tuple[Axis, Axis]
     pieces: Callable[[Density], list[Piece]]
+    base_depends_on: Literal["density", "gradient", "tau"] = "density"
+    mark: str = ""
+
+    def __repr__(self) -> str:
+        return f"Family({self.prefix!r})"
+
+    # By prefix, so that a copy that has travelled to a worker equals the original.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Family) and other.prefix == self.prefix
+
+    def __hash__(self) -> int:
+        return hash(self.prefix)
+
+    @property
+    def is_exchange(self) -> bool:
+        """Whether it is exchange, and so short-range in a range-separated functional."""
+        return self.role == "exchange"
+
+    @property
+    def variables(self) -> tuple[str, str]:
+        """The symbols of the two variables."""
+        return self.axes[0].symbol, self.axes[1].symbol
+
+    @property
+    def orders(self) -> tuple[int, int]:
+        """The highest order in each variable."""
+        return self.axes[0].highest_order, self.axes[1].highest_order
 
     @property
     def domain(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        return (-1.0 if self.variables[0] == "w" else 0.0, 1.0), (0.0, 1.0)
+        """The range of each variable."""
+        return self.axes[0].domain, self.axes[1].domain
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of a table of coefficients [i, j]."""
+        return self.orders[0] + 1, self.orders[1] + 1
+
+    @property
+    def gradient_axis(self) -> int:
+        """Which axis measures the gradient, as u does: figures and GGA series run along it. The second, if neither."""
+        return 0 if self.axes[0].depends_on == "gradient" and self.axes[1].depends_on != "gradient" else 1
+
+    @cached_property
+    def terms(self) -> tuple["Term", ...]:
+        """All of them, the second order running fastest."""
+        return tuple(self.term(i, j) for i, j in np.ndindex(self.shape))
 
     @cached_property
     def powers(self) -> dict[str, tuple[int, int]]:
-        """The powers (i, j) by term name."""
-        return {f"{self.prefix}_{i}{j}": (i, j) for i, j in np.ndindex(self.orders[0] + 1, self.orders[1] + 1)}
+        """The orders (i, j) by term name."""
+        return {term.name: term.orders for term in self.terms}
+
+    @property
+    def constant(self) -> "Term":
+        """The base energy itself. With a coefficient of one, and no other term, it gives the uniform-gas limit."""
+        return self.term(0, 0)
+
+    def term(self, i: int, j: int) -> "Term":
+        """The term of order `i` in the first variable and `j` in the second."""
+        return Term(self, (i, j))
+
+    def gradient_term(self, order: int) -> "Term":
+        """The term of this order along the gradient axis, and of order zero along the other."""
+        return self.term(order, 0) if self.gradient_axis == 0 else self.term(0, order)
+
+    def table(self, coefficients: Mapping[str, float]) -> Array:
+        """[i, j]: this family's part of the coefficients by term name. Absent ones are zero."""
+        values = [coefficients.get(term.name, 0.0) for term in self.terms]
+        return np.array(values, dtype=float).reshape(self.shape)
+
+    def in_powers(self, tables: Array) -> Array:
+        """Tables [..., i, j] of coefficients, as those of first**i * second**j that give the same factor."""
+        first, second = self.axes
+        return first.to_powers.T @ tables @ second.to_powers
+
+    def factor(self, coefficients: Mapping[str, float], first: ArrayLike, second: ArrayLike) -> Array:
+        """The correction factor g at values of the two variables, which are broadcast against each other."""
+        points = np.broadcast_arrays(np.asarray(first, float), np.asarray(second, float))
+        table = self.in_powers(self.table(coefficients))
+        return np.asarray(np.polynomial.polynomial.polyval2d(points[0], points[1], table))
+
+
+@dataclass(frozen=True)
+class Term:
+    """One semilocal term: its family, and its order in each of the family's two variables.
+
+    Examples
+    --------
+    >>> from xcforge.functional.terms import TERMS
+    >>> term = TERMS["css_21"]
+    >>> term.family.title, term.orders, term.needs_tau
+    ('same-spin correlation', (2, 1), True)
+    """
+
+    family: Family
+    orders: tuple[int, int]
+
+    @property
+    def name(self) -> str:
+        """Such as x_01, or x_10_2 where an order has two digits."""
+        return f"{self.family.prefix}_{self.subscript.replace(',', '_')}"
+
+    @property
+    def subscript(self) -> str:
+        """The orders as tables and descriptors print them: 01, or 10,2 where one has two digits."""
+        separator = "," if max(self.orders) > 9 else ""
+        return separator.join(map(str, self.orders))
+
+    @property
+    def gradient_order(self) -> int:
+        """The order along the family's gradient axis."""
+        return self.orders[self.family.gradient_axis]
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether both orders are zero."""
+        return not any(self.orders)
+
+    @property
+    def needs_tau(self) -> bool:
+        """Whether it depends on the kinetic energy density."""
+        return "tau" in self._ingredients
+
+    @property
+    def needs_gradient(self) -> bool:
+        """Whether it needs more than the density."""
+        return self._ingredients != {"density"}
+
+    @property
+    def in_uniform_gas(self) -> bool:
+        """Whether the uniform gas has this term, so that the uniform-gas constraint bears on it."""
+        return not any(map(Axis.vanishes_in_uniform_gas, self.family.axes, self.orders))
+
+    @property
+    def lower_terms(self) -> tuple["Term", ...]:
+        """The terms that are one order lower in either variable."""
+        i, j = self.orders
+        return tuple(self.family.term(*orders) for orders in ((i - 1, j), (i, j - 1)) if min(orders) >= 0)
+
+    @property
+    def _ingredients(self) -> set[str]:
+        varying = [axis for axis, order in zip(self.family.axes, self.orders, strict=True) if order]
+        return {self.family.base_depends_on, *(axis.depends_on for axis in varying)}
+
+
+@dataclass(frozen=True)
+class TermSet:
+    """What a study's `search.terms` names: a family for each role.
+
+    Parameters
+    ----------
+    name
+        The value of `search.terms`.
+    families
+        Exchange, same-spin correlation and opposite-spin correlation, in this order.
+    with_tau
+        Whether the terms that need tau belong to it.
+    """
+
+    name: str
+    families: tuple[Family, Family, Family]
+    with_tau: bool = False
+
+    def __post_init__(self) -> None:
+        if [family.role for family in self.families] != ["exchange", "same-spin", "opposite-spin"]:
+            raise ValueError(f"{self.name}: give an exchange, a same-spin and an opposite-spin family, in this order")
+
+    @property
+    def exchange(self) -> Family:
+        """The exchange family."""
+        return self.families[0]
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """All that a study may search, family by family."""
+        return tuple(term for family in self.families for term in self.terms_of(family))
+
+    def terms_of(self, family: Family) -> tuple[Term, ...]:
+        """Those of one of its families."""
+        return tuple(term for term in family.terms if self.with_tau or not term.needs_tau)
+
+    def is_series_in_gradient(self, family: Family) -> bool:
+        """Whether the family's terms here differ in the gradient's order alone, as those of B97 do."""
+        return all(term == family.gradient_term(term.gradient_order) for term in self.terms_of(family))

@@ -1,28 +1,63 @@
-"""The list of terms, and their integrals over a grid."""
+"""The list of all terms, and their integrals over a grid."""
+
+from importlib import import_module
 
 import numpy as np
-from numpy.typing import NDArray
 
-from xcforge.functional.terms.b97 import B97_FAMILIES
-from xcforge.functional.terms.family import Density
-from xcforge.functional.terms.nonseparable import NONSEPARABLE
+from xcforge.functional.terms.density import Density
+from xcforge.functional.terms.family import Array, Family, Term, TermSet
 from xcforge.functional.terms.uniform_gas import Pw92Variant
 
-FAMILIES = {family.prefix: family for family in (*B97_FAMILIES, NONSEPARABLE)}
-SEMILOCAL_TERMS = tuple(name for family in FAMILIES.values() for name in family.powers)
-TERM_NAMES = (*SEMILOCAL_TERMS, "exx", "exx_sr", "d2")
+# The files of this folder that define families, each in its list TERM_SETS. A new one goes at the end.
+FAMILY_FILES = ["b97", "nonseparable"]
 
 
-def semilocal_terms(
-    rho: NDArray[np.float64], weights: NDArray[np.float64], omega: float, pw92: Pw92Variant
-) -> NDArray[np.float64]:
-    """The energy of each of SEMILOCAL_TERMS in hartree, from [spin, (density, gradient, tau), point]."""
+def _families(term_sets: list[TermSet]) -> dict[str, Family]:
+    families: dict[str, Family] = {}
+    for term_set in term_sets:
+        for family in term_set.families:
+            if families.setdefault(family.prefix, family) is not family:
+                raise ValueError(f"two term families have the prefix '{family.prefix}'")
+    return families
+
+
+_TERM_SETS = [term_set for file in FAMILY_FILES for term_set in import_module(f"{__package__}.{file}").TERM_SETS]
+
+TERM_SETS: dict[str, TermSet] = {term_set.name: term_set for term_set in _TERM_SETS}
+FAMILIES = _families(_TERM_SETS)
+TERMS: dict[str, Term] = {term.name: term for family in FAMILIES.values() for term in family.terms}
+SEMILOCAL_TERMS = tuple(TERMS)
+# These belong to no family: exact exchange at all ranges and at short range, and D2 with s6 = 1.
+EXACT_EXCHANGE_TERMS = ("exx", "exx_sr")
+D2_TERM = "d2"
+TERM_NAMES = (*SEMILOCAL_TERMS, *EXACT_EXCHANGE_TERMS, D2_TERM)
+
+
+def semilocal_terms(rho: Array, weights: Array, omega: float, pw92: Pw92Variant) -> Array:
+    """Integrate every semilocal term.
+
+    Parameters
+    ----------
+    rho
+        [spin, (density, gradient x y z, tau), point] in atomic units. One spin is a closed shell.
+    weights
+        Of the grid's points.
+    omega
+        The range separation of exchange, in 1/bohr.
+    pw92
+        The variant of the uniform gas's correlation.
+
+    Returns
+    -------
+    The energy of each of SEMILOCAL_TERMS, in hartree.
+    """
     density = Density.from_pyscf(rho, omega, pw92)
     integrals = []
     for family in FAMILIES.values():
-        rows, columns = (order + 1 for order in family.orders)
-        table = np.zeros((rows, columns))
+        first_axis, second_axis = family.axes
+        of_powers = np.zeros(family.shape)
         for base, first, second in family.pieces(density):
-            table += (np.vander(first, rows, True).T * (weights * base)) @ np.vander(second, columns, True)
-        integrals.append(table.ravel())
+            of_powers += (first_axis.powers(first).T * (weights * base)) @ second_axis.powers(second)
+        of_terms = first_axis.to_powers @ of_powers @ second_axis.to_powers.T
+        integrals.append(of_terms.ravel())
     return np.concatenate(integrals)
