@@ -1,105 +1,108 @@
 """Dispersion corrections that depend on the geometry alone: D2, D3 and D4."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from ase.data import atomic_numbers, chemical_symbols
 from numpy.typing import NDArray
 
-from xcforge.datasets import InputError
-from xcforge.datasets.units import ANGSTROM_PER_BOHR, KJ_PER_HARTREE
+from xcforge.functional.dispersion.d2 import CHG_STRENGTH, FERMI_STEEPNESS, d2_energy
+from xcforge.functional.dispersion.damping import MODELS, Parameters, damping_object, damping_parameters, is_settled
 
-D2_LAST_ELEMENT = atomic_numbers["Xe"]
-_D3_DAMPING = {
-    "d3bj": "RationalDampingParam",
-    "d3zero": "ZeroDampingParam",
-    "d3bjm": "ModifiedRationalDampingParam",
-    "d3zerom": "ModifiedZeroDampingParam",
-    "d3op": "OptimizedPowerDampingParam",
-    "d3cso": "CSODampingParam",
-}
+_D2_TITLES = {"d2": "D2", "chg": "D2(CHG)"}
 
 
 @dataclass(frozen=True)
 class Dispersion:
-    """`model` is d2, chg (D2 with the damping of wB97X-D), d4, or d3 with its damping, such as d3bj.
+    """A dispersion correction with its parameters.
 
-    D2 is multiplied by `scale`. D3 and D4 take the parameters published for `method`.
+    Parameters
+    ----------
+    model
+        d2, chg (D2 with the damping of wB97X-D), d4, or d3 with its damping, such as d3bj.
+    method
+        For D3 and D4, the entry in the package's table of parameters.
+    three_body
+        Whether D3 or D4 has the Axilrod-Teller-Muto term.
+    scale
+        The s6 of D2.
+    spelling
+        The name under which keys hold the method, if that is not `method`.
+
+    Examples
+    --------
+    >>> Dispersion("d3bj", "pbe").parameters()["a2"]
+    4.4407
     """
 
     model: str
     method: str = ""
     three_body: bool = False
     scale: float = 1.0
+    spelling: str = field(default="", compare=False)
+
+    @property
+    def is_d2(self) -> bool:
+        """Whether it is D2, with either damping."""
+        return self.model in _D2_TITLES
+
+    @property
+    def title(self) -> str:
+        """As papers print it, such as D3(BJ) or D3(0)-ATM."""
+        if self.is_d2:
+            return _D2_TITLES[self.model]
+        if self.model == "d4":
+            return "D4" if self.three_body else "D4-2B"
+        return MODELS[self.model].title + ("-ATM" if self.three_body else "")
+
+    def parameters(self) -> Parameters:
+        """The scales and damping parameters by their usual symbols, lengths in bohr. InputError if there are none."""
+        if self.model == "d2":
+            return {"s6": self.scale, "d": FERMI_STEEPNESS}
+        if self.model == "chg":
+            return {"s6": self.scale, "a": CHG_STRENGTH}
+        return damping_parameters(self.model, self.method, self.three_body)
+
+    def definition(self) -> dict[str, Any]:
+        """All that determines the energy, for keys. The name stands for parameters that have never changed."""
+        named = {
+            "model": self.model,
+            "method": self.spelling or self.method,
+            "three_body": self.three_body,
+            "scale": self.scale,
+        }
+        if self.is_d2 or is_settled(self.model, self.method, self.parameters()):
+            return named
+        return named | {"method": self.method, "parameters": self.parameters()}
 
     def evaluate(
         self, numbers: NDArray[Any], positions: NDArray[np.float64], charge: int
     ) -> tuple[float, NDArray[np.float64]]:
-        """The energy in hartree and its gradient, from atomic numbers and positions in bohr."""
-        if self.model in ("d2", "chg"):
-            energy, gradient = _pairwise(numbers, positions, self.model)
+        """Compute the correction.
+
+        Parameters
+        ----------
+        numbers
+            Atomic numbers.
+        positions
+            [atom, axis] in bohr.
+        charge
+            Of the molecule. Only D4 depends on it.
+
+        Returns
+        -------
+        The energy in hartree, and its gradient [atom, axis] in hartree/bohr.
+        """
+        if self.is_d2:
+            energy, gradient = d2_energy(numbers, positions, chg_damping=self.model == "chg")
             return self.scale * energy, self.scale * gradient
         if self.model == "d4":
             from dftd4.interface import DispersionModel as D4
 
-            model = D4(numbers, positions, float(charge))
+            molecule = D4(numbers, positions, float(charge))
         else:
             from dftd3.interface import DispersionModel as D3
 
-            model = D3(numbers, positions)
-        result = model.get_dispersion(self.parameters(), grad=True)
+            molecule = D3(numbers, positions)
+        result = molecule.get_dispersion(damping_object(self.model, self.parameters()), grad=True)
         return float(result["energy"]), result["gradient"]
-
-    def parameters(self) -> Any:
-        """The damping parameters of D3 or D4."""
-        try:
-            if self.model == "d4":
-                from dftd4.interface import DampingParam
-
-                if self.method == "coach":  # the three-body term alone, with the values that PySCF uses
-                    return DampingParam(s6=0.0, s8=0.0, s9=1.0, a1=0.215, a2=5.8, alp=16.0)
-                return DampingParam(method=self.method, atm=self.three_body)
-            from dftd3 import interface
-
-            return getattr(interface, _D3_DAMPING[self.model])(method=self.method, atm=self.three_body)
-        except KeyError:
-            raise InputError(f"'{self.model}' is no dispersion model: use d4, {', '.join(_D3_DAMPING)}") from None
-        except RuntimeError:
-            raise InputError(f"{self.model} has no published parameters for '{self.method}'") from None
-
-
-def check_d2_elements(symbols: Iterable[str]) -> None:
-    for symbol in symbols:
-        if atomic_numbers[symbol] > D2_LAST_ELEMENT:
-            raise InputError(f"D2 has no parameters for {symbol}: they end at Xe")
-
-
-def d2_constants(numbers: NDArray[Any]) -> NDArray[np.float64]:
-    """C6 and the van der Waals radius of each atom in atomic units: Grimme, J. Comput. Chem. 27, 1787 (2006)."""
-    from ase.calculators.vdwcorrection import vdWDB_Grimme06jcc as table
-
-    check_d2_elements(chemical_symbols[number] for number in numbers)
-    constants = np.array([table["Y-Cd" if 39 <= number <= 48 else chemical_symbols[number]] for number in numbers])
-    in_atomic_units: NDArray[np.float64] = constants.T * np.array(
-        [[1e-3 / KJ_PER_HARTREE * (10 / ANGSTROM_PER_BOHR) ** 6], [1 / ANGSTROM_PER_BOHR]]
-    )
-    return in_atomic_units
-
-
-def _pairwise(numbers: NDArray[Any], positions: NDArray[np.float64], model: str) -> tuple[float, NDArray[np.float64]]:
-    """J. Chem. Phys. 140, 18A527 (2014), equations 18 and 19, with s6 = 1."""
-    c6, radii = d2_constants(numbers)
-    i, j = np.triu_indices(len(numbers), 1)
-    vectors = positions[i] - positions[j]
-    distance = np.linalg.norm(vectors, axis=1)
-    reduced = distance / (radii[i] + radii[j])
-    # The damping is 1 / (1 + excess); `steepness` is -R d(ln excess)/dR.
-    excess, steepness = (np.exp(-20 * (reduced - 1)), 20 * reduced) if model == "d2" else (6 * reduced**-12.0, 12)
-    energies = -np.sqrt(c6[i] * c6[j]) / distance**6 / (1 + excess)
-    forces = (energies * (steepness * excess / (1 + excess) - 6) / distance**2)[:, None] * vectors
-    gradient = np.zeros_like(positions)
-    np.add.at(gradient, i, forces)
-    np.subtract.at(gradient, j, forces)
-    return float(energies.sum()), gradient

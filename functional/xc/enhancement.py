@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from math import pi
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from pyscf.dft import libxc
@@ -14,7 +14,9 @@ from scipy.optimize import brentq, minimize_scalar
 from xcforge.datasets import InputError
 from xcforge.datasets.files import content_key
 from xcforge.functional.terms import Density, Value, derivative, uniform_gas, variable
-from xcforge.functional.xc.libxc_parts import correlation_code
+from xcforge.functional.xc.description import LibxcPart
+from xcforge.functional.xc.libxc_parts import correlation_code, parts_of
+from xcforge.functional.xc.protocol import BaseFunctional
 
 Factor = Callable[[Value], Value]
 
@@ -36,7 +38,7 @@ def touches_lieb_oxford(factor: Factor) -> float:
 
 
 @dataclass(frozen=True)
-class EnhancedExchange:
+class EnhancedExchange(BaseFunctional):
     """LSDA exchange times `factor(s)`, plus a correlation functional: PBE, PBEGE, LYP or any other of libxc.
 
     `factor` may use arithmetic and NumPy's exp, expm1, log, log1p, sqrt, tanh, arcsinh and arctan.
@@ -49,8 +51,6 @@ class EnhancedExchange:
     parameter: float | None = None
     mbd: float | None = None
     _fingerprint: str = field(default="", init=False, repr=False)
-
-    dispersion: ClassVar[None] = None
 
     def __post_init__(self) -> None:
         correlation_code(self.correlation)
@@ -84,6 +84,30 @@ class EnhancedExchange:
         # Rounded, so that every machine gets the same functional.
         root = float(f"{brentq(residual, *between, xtol=1e-300, rtol=1e-13):.8g}")
         return cls(name, lambda s: factor(s, root), correlation, root)
+
+    @property
+    def needs_gradient(self) -> bool:
+        return True
+
+    @property
+    def needs_tau(self) -> bool:
+        return bool(libxc.is_meta_gga(correlation_code(self.correlation)))
+
+    @property
+    def libxc_parts(self) -> tuple[LibxcPart, ...]:
+        return parts_of(",PBE" if self.correlation.upper() == "PBEGE" else correlation_code(self.correlation))
+
+    @property
+    def own_part(self) -> str:
+        solved = "" if self.parameter is None else f", with its parameter at {self.parameter:.8g}"
+        return f"LSDA exchange times the factor F(s){solved}"
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return ("GGA_C_PBE runs with beta = 0.0375.",) if self.correlation.upper() == "PBEGE" else ()
+
+    def exchange_alone(self) -> None:
+        return None
 
     def energy_density(self, density: Density) -> Value:
         """Exchange per unit volume, by spin scaling."""

@@ -1,7 +1,7 @@
 """Functionals by name: all that PySCF knows, with a dispersion suffix such as -d3bj or -d4."""
 
 import re
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,11 @@ from pyscf.scf.dispersion import parse_dft, parse_disp
 
 from xcforge.datasets import InputError
 from xcforge.functional.dispersion import Dispersion, check_beta
+from xcforge.functional.xc.description import ExactExchange, LibxcPart, Vv10
 from xcforge.functional.xc.enhancement import EnhancedExchange, built_in
 from xcforge.functional.xc.fitted import Functional
-from xcforge.functional.xc.libxc_parts import check_runnable
+from xcforge.functional.xc.libxc_parts import check_runnable, exact_exchange_of, exchange_code, parts_of
+from xcforge.functional.xc.protocol import BaseFunctional
 
 # PySCF refuses these names, or would run them without the dispersion that is part of them.
 _WITH_OWN_DISPERSION = {
@@ -27,10 +29,25 @@ _WITH_OWN_DISPERSION = {
 
 
 @dataclass(frozen=True)
-class Published:
-    """A functional of libxc. `nonlocal_part` is False where a dispersion correction takes the place of VV10.
+class Published(BaseFunctional):
+    """A functional that libxc evaluates. `load_functional` makes one from a name or a formula.
 
-    `added_vv10` is (b, C) for a functional that has no VV10 of its own, and `mbd` is the beta of MBD.
+    Parameters
+    ----------
+    name
+        As the user gave it.
+    xc
+        Its code for PySCF.
+    nonlocal_part
+        False where a dispersion correction takes the place of the code's VV10.
+    dispersion
+        A D2, D3 or D4 correction.
+    added_vv10
+        (b, C), for a code that has no VV10 of its own.
+    mbd
+        The beta of a many-body dispersion correction.
+    choices
+        Sentences on what was chosen for the user, where the name leaves room for doubt.
     """
 
     name: str
@@ -39,20 +56,51 @@ class Published:
     dispersion: Dispersion | None = None
     added_vv10: tuple[float, float] | None = None
     mbd: float | None = None
+    choices: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def vv10(self) -> bool:
-        return bool(self.added_vv10 or (self.nonlocal_part and libxc.is_nlc(self.xc)))
+        """The same as `has_vv10`."""
+        return self.has_vv10
+
+    @property
+    def vv10_parameters(self) -> Vv10 | None:
+        if self.added_vv10:
+            return Vv10(*self.added_vv10)
+        if not self.nonlocal_part or not libxc.is_nlc(self.xc):
+            return None
+        (b, c), share = libxc.nlc_coeff(self.xc)[0]
+        return Vv10(b, c, float(share))
+
+    @property
+    def needs_gradient(self) -> bool:
+        return libxc.xc_type(self.xc) in ("GGA", "MGGA")
+
+    @property
+    def needs_tau(self) -> bool:
+        return bool(libxc.is_meta_gga(self.xc))
+
+    @property
+    def exact_shares(self) -> ExactExchange:
+        return exact_exchange_of(self.xc)
+
+    @property
+    def libxc_parts(self) -> tuple[LibxcPart, ...]:
+        return parts_of(self.xc)
+
+    def exchange_alone(self) -> "Published | None":
+        code = exchange_code(self.xc)
+        return Published(self.name, code) if code else None
 
     def definition(self) -> dict[str, Any]:
-        """All that determines the energy, the same for every spelling of the name."""
-        exact, parts = libxc.parse_xc(self.xc)
-        return {
+        exact, _ = libxc.parse_xc(self.xc)
+        definition = {
             "exact_exchange": [float(value) for value in exact],
-            "libxc": sorted([int(number), float(factor)] for number, factor in parts),
-            "vv10": self.added_vv10 or self.vv10,
-            "dispersion": self.dispersion and asdict(self.dispersion),
-        } | ({"mbd": self.mbd} if self.mbd else {})
+            "libxc": sorted([part.number, part.share] for part in self.libxc_parts),
+            "vv10": self.added_vv10 or self.has_vv10,
+            "dispersion": self.dispersion.definition() if self.dispersion else None,
+        }
+        return definition | ({"mbd": self.mbd} if self.mbd else {})
 
 
 AnyFunctional = Functional | Published | EnhancedExchange
@@ -61,7 +109,7 @@ AnyFunctional = Functional | Published | EnhancedExchange
 def with_mbd(functional: AnyFunctional, beta: float) -> AnyFunctional:
     """The functional with a many-body dispersion correction, in place of any that it has."""
     check_beta(beta)
-    if functional.dispersion or getattr(functional, "vv10", None):
+    if functional.dispersion or functional.has_vv10:
         raise InputError(f"{functional.name} has a dispersion correction already, so MBD would count it twice")
     return replace(functional, mbd=float(beta))
 
@@ -99,7 +147,7 @@ def _published(name: str) -> Published:
     xc, nlc, _ = parse_dft(code)
     check_runnable(xc)
     method, model, three_body = parse_disp(code)
-    dispersion = Dispersion(model, method, three_body) if model else None
+    dispersion = Dispersion(model, re.sub("[-_]", "", method), three_body, spelling=method) if model else None
     if dispersion:
         dispersion.parameters()
     return Published(name, xc, nlc is not False, dispersion)
