@@ -28,7 +28,7 @@ RESTRICTED = set().union(*MAY_IMPORT.values()) | {"xcforge.workflows"}
 ORDER = {
     "datasets": "errors units files model analysis readers sources load store",
     "functional": "pyscf_private terms dispersion xc integrals scf conditions export",
-    "workflows": "errors config planning execution reports design assessment mbd commands cli __main__",
+    "workflows": "lazy errors config planning execution results reports design assessment mbd commands cli __main__",
 }
 CONDA_NAMES = {
     "basis-set-exchange": "basis_set_exchange",
