@@ -1,0 +1,99 @@
+"""Taking single points from one store into another, by key, with their orbitals."""
+
+import json
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from xcforge.datasets.errors import InputError
+from xcforge.datasets.files import replacing
+from xcforge.datasets.model import Record
+from xcforge.datasets.store.layout import METADATA_FILE
+from xcforge.datasets.store.store import Store
+from xcforge.datasets.store.writing import sibling
+
+# Both are in an output folder.
+STORE_NAME = "store.zarr"
+ORBITAL_FOLDER = "orbitals"
+_WORST_TO_BEST = ("failed", "unconverged", "converged")
+
+
+def open_source(place: Path | str) -> Store:
+    """Open another run's store for reading. That run may still be writing it.
+
+    Parameters
+    ----------
+    place : Path or str
+        An output folder, or the store in it.
+
+    Raises
+    ------
+    InputError
+        If there is no store.
+    """
+    place = Path(place).expanduser().resolve()
+    is_store = (place / METADATA_FILE).exists() or (place / "checksum").is_dir()
+    path = place if is_store else place / STORE_NAME
+    if not path.exists() and not sibling(path, "old").exists():
+        raise InputError(f"{place}: there is no store here. Give a run's output folder, or its {STORE_NAME}.")
+    return Store(path, read_only=True)
+
+
+def supersedes(record: Record, known: Record | None) -> bool:
+    """Whether `record` should replace `known`, the row of the same key. Of two equals, the known one stays.
+
+    A converged row beats any other. Then the later revision of the SCF wins, then the row with more terms, or of two
+    that did not converge the one that was allowed more cycles.
+
+    Examples
+    --------
+    >>> old = Record(status="converged", provenance="{}")
+    >>> reviewed = Record(status="converged", provenance='{"revision": 1}')
+    >>> supersedes(reviewed, old), supersedes(old, reviewed), supersedes(Record(status="failed"), old)
+    (True, False, False)
+    """
+    return known is None or _merit(record) > _merit(known)
+
+
+def adopt(target: Store, source: Store, keys: Iterable[str]) -> int:
+    """Copy rows from one store into another, in place of any that have their keys.
+
+    Parameters
+    ----------
+    target, source : Store
+        `target` is open for writing.
+    keys : iterable of str
+        Keys of `source`.
+
+    Returns
+    -------
+    int
+        The number of orbital files that came along.
+    """
+    records = [source[key] for key in keys]
+    copied = 0
+    for record in records:
+        if not record.key.isalnum():  # a key from elsewhere must not lead out of the folder
+            continue
+        theirs = source.path.parent / ORBITAL_FOLDER / f"{record.key}.npz"
+        ours = target.path.parent / ORBITAL_FOLDER / theirs.name
+        if ours.resolve() == theirs.resolve():
+            continue
+        if theirs.is_file():
+            with replacing(ours) as partial:
+                shutil.copyfile(theirs, partial)
+            copied += 1
+        elif record.key in target and not _same_state(record, target[record.key]):
+            ours.unlink(missing_ok=True)
+    target.write(records)
+    return copied
+
+
+def _same_state(first: Record, second: Record) -> bool:
+    return abs(first.energy - second.energy) < 1e-6  # hartree
+
+
+def _merit(record: Record) -> tuple[int, int, int]:
+    provenance = json.loads(record.provenance or "{}")
+    extent = len(record.term_names) if record.status == "converged" else provenance.get("max_cycles", 0)
+    return _WORST_TO_BEST.index(record.status), provenance.get("revision", 0), extent
