@@ -17,14 +17,13 @@ from xcforge.cluster import ClusterConfig, Runner
 from xcforge.datasets import Species
 from xcforge.datasets.store import Store
 from xcforge.functional import TERM_NAMES, Functional, Level
-from xcforge.functional.scf.calculation import blank_record
 from xcforge.workflows.execution import campaign
 from xcforge.workflows.execution.progress import Progress
 from xcforge.workflows.planning.plan import Job
 
 
-def stand_in(job, functional, _, parent):
-    record = blank_record(job.species, functional, job.level, parent)
+def stand_in(calculation, _):
+    record = calculation.failure("")
     terms = np.random.default_rng().normal(size=(2, len(TERM_NAMES)))
     return replace(record, status="converged", grid_names=("a", "b"), term_names=TERM_NAMES, terms=terms)
 
