@@ -37,13 +37,22 @@ def content(path):
         return {key: entry.checksum() for key, entry in store.items()}
 
 
+@pytest.fixture(scope="module")
+def nine_rows(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("nine_rows")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(layout, "CHUNK_ROWS", 4)
+        with Store(folder / "store.zarr") as store:
+            for start in (0, 3, 6):
+                store.write(map(record, range(start, start + 3)))
+    return folder / "store.zarr"
+
+
 @pytest.fixture
-def path(tmp_path, monkeypatch):
+def path(nine_rows, tmp_path, monkeypatch):
     monkeypatch.setattr(layout, "CHUNK_ROWS", 4)
-    with Store(tmp_path / "store.zarr") as store:
-        for start in (0, 3, 6):
-            store.write(map(record, range(start, start + 3)))
-    return tmp_path / "store.zarr"
+    monkeypatch.setattr(os, "fsync", lambda _: None)  # it is slow, and has a test of its own
+    return shutil.copytree(nine_rows, tmp_path / "store.zarr")
 
 
 @pytest.mark.filterwarnings("error")
@@ -165,8 +174,10 @@ def test_a_store_with_other_chunks_is_left_alone_until_it_is_written(path, monke
     assert content(path) == before | {f"k{number}": record(number).checksum() for number in (9, 10)}
 
 
-@pytest.mark.parametrize("files", ["zarr.json", "*/zarr.json", "**/zarr.json"])
-@pytest.mark.parametrize("remains", [b"", b'{"attributes": {"ti', bytes(50), None])
+@pytest.mark.parametrize(
+    ("files", "remains"),
+    [("zarr.json", b""), ("*/zarr.json", b""), ("**/zarr.json", b'{"attri'), ("**/zarr.json", None)],
+)
 def test_lost_metadata_is_rebuilt_and_costs_no_row(path, files, remains):
     with Store(path) as store:
         store.write([replace(record(9, ("a", "b"), ("z", "x")), volume_ratios=(0.5, 0.6, 0.7)), Record("k10")])

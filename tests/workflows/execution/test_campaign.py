@@ -1,4 +1,4 @@
-"""What a campaign reuses, computes and stores, and merging. The single points are stand-ins that run in this process."""
+"""What a campaign reuses, computes and stores, and merging. Stand-ins take the place of the SCFs."""
 
 import json
 from dataclasses import replace
