@@ -1,7 +1,8 @@
 """Studies, the commands, and the report. Each command is a thin layer over one of these functions."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from xcforge.workflows.lazy import import_on_use
 
 if TYPE_CHECKING:
     from xcforge.workflows.assessment.assess import assess_functionals
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from xcforge.workflows.mbd.calibrate import calibrate_mbd
     from xcforge.workflows.reports.conditions import check_conditions
     from xcforge.workflows.reports.pages import write_report
+else:
+    __getattr__ = import_on_use(__name__)
 
 __all__ = [
     "assess_functionals",
@@ -33,27 +36,3 @@ __all__ = [
     "write_report",
     "write_template",
 ]
-
-# Loaded on first use, so that no command waits for the imports of another.
-_MODULES = {
-    "assess_functionals": "assessment.assess",
-    "calibrate_mbd": "mbd.calibrate",
-    "cancel_study": "commands.batch",
-    "check_conditions": "reports.conditions",
-    "check_database": "commands.data_check",
-    "compute_energy": "commands.energy",
-    "predict_beta": "mbd.beta_rule",
-    "preview_study": "commands.dry_run",
-    "run_study": "commands.run",
-    "search_matrix": "design.matrix_search",
-    "study_status": "commands.batch",
-    "submit_study": "commands.batch",
-    "write_report": "reports.pages",
-    "write_template": "config.toml_files",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
