@@ -1,6 +1,6 @@
 """Enhancement factors of any functional, and the exact conditions that they meet. All for unpolarised densities."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import pi
 
 import numpy as np
@@ -14,9 +14,6 @@ from xcforge.functional.xc import (
     LIEB_OXFORD_UNPOLARISED,
     MU_GRADIENT_EXPANSION,
     AnyFunctional,
-    Functional,
-    Published,
-    exchange_code,
 )
 
 # Exchange grows faster with the density than correlation, so at this r_s almost nothing else is left.
@@ -116,12 +113,7 @@ def exact_conditions(functional: AnyFunctional) -> list[Condition]:
 
 def _exchange_part(functional: AnyFunctional) -> AnyFunctional | None:
     """Of a functional without range separation, where it can be told from the rest."""
-    numint, code = integrator(functional)
-    if numint.rsh_and_hybrid_coeff(code)[0]:
-        return None
-    if isinstance(functional, Functional):
-        return replace(functional, coefficients={t: c for t, c in functional.coefficients.items() if t[0] != "c"})
-    return Published("", parts) if isinstance(functional, Published) and (parts := exchange_code(code)) else None
+    return None if functional.exact_shares.omega else functional.exchange_alone()
 
 
 def _gradient_coefficient(functional: AnyFunctional) -> float:

@@ -38,6 +38,11 @@ MODELS = {
 _AMENDMENTS: dict[tuple[str, str], Parameters] = {
     # dftd3's table lacks or misprints these; they are the values that its compiled code has.
     ("d3zero", "cf22d"): {"s8": 0.0},
+    ("d3zero", "bop"): {"rs6": 0.929, "s8": 1.975},
+    ("d3zero", "hcth120"): {"rs6": 1.221, "s8": 1.206},
+    ("d3zero", "m06hf"): {"rs6": 1.446, "s8": 0.0},
+    ("d3zero", "pbe38"): {"rs6": 1.333, "s8": 0.998},
+    ("d3zero", "revpbe0"): {"rs6": 0.949, "s8": 0.792},
     ("d3zero", "opbe"): {"s8": 2.055},
     # J. Comput. Chem. 41, 2562 (2020). dftd4 3.7 has those of the wB97X of 2008 under this name.
     ("d4", "wb97x"): {"s8": 0.5093, "a1": 0.0662, "a2": 5.4487},

@@ -1,9 +1,8 @@
 """Exchange functionals that are defined by an enhancement factor F(s): J. Chem. Phys. 136, 144115 (2012)."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache
 from math import pi
 from typing import Any
 
@@ -14,35 +13,83 @@ from scipy.optimize import brentq, minimize_scalar
 from xcforge.datasets import InputError
 from xcforge.datasets.files import content_key
 from xcforge.functional.terms import Density, Value, derivative, uniform_gas, variable
+from xcforge.functional.terms.dual import watching_powers
 from xcforge.functional.xc.description import LibxcPart
-from xcforge.functional.xc.libxc_parts import correlation_code, parts_of
+from xcforge.functional.xc.formula import formula_code
+from xcforge.functional.xc.libxc_parts import has_vv10, kind_of, parts_of
 from xcforge.functional.xc.protocol import BaseFunctional
 
 Factor = Callable[[Value], Value]
 
-MU_PBE, MU_GRADIENT_EXPANSION = 0.2195149727645171, 10 / 81
 # The Lieb-Oxford constant 2.273 holds for any polarisation if an unpolarised factor stays below this.
 LIEB_OXFORD_UNPOLARISED = 1.804
+# The values of s at which a factor is checked, and by which it is known.
 _SAMPLES = np.geomspace(1e-5, 1e6, 1101)
 # Keeps s away from zero, where the slope of the square root is infinite.
 _SMALLEST_S2 = 1e-12
-_BUILT_IN = re.compile(r"(vmt|vt84|vt\{(\d{1,3}),(\d{1,3})\})[-_]?(ge)?(?:-(.+))?")
+# From the s^2 of one spin, as B97 has it, to the s^2 of an unpolarised density.
+_SPIN_SCALING = 4 * (6 * pi**2) ** (2 / 3)
+_PBEGE_BETA = 0.0375
+_PBEGE_CODE = "xcforge_pbege"
+
+
+@cache
+def correlation_code(name: str) -> str:
+    """PySCF's code for a semilocal correlation functional. PBEGE is PBE correlation with beta = 0.0375."""
+    if name.upper() == "PBEGE":
+        parameters = {libxc.XC_CODES["GGA_C_PBE"]: {"_beta": _PBEGE_BETA}}
+        libxc.register_custom_functional_(_PBEGE_CODE, ",GGA_C_PBE", ext_params=parameters)
+        return _PBEGE_CODE
+    refusal = f"'{name}' is not a semilocal correlation functional, such as PBE, PBEGE or LYP"
+    try:
+        code = formula_code(f",{name}")
+    except InputError as error:
+        raise InputError(f"{refusal}: {error}") from None
+    numbers = [part.number for part in parts_of(code)]
+    if {kind_of(number) for number in numbers} != {"correlation"}:
+        raise InputError(refusal)
+    if any(map(has_vv10, numbers)) or libxc.is_hybrid_xc(code):
+        raise InputError(refusal)
+    return code
 
 
 def touches_lieb_oxford(factor: Factor) -> float:
-    """Zero if the largest value of the factor is the local Lieb-Oxford bound."""
+    """The largest value of the factor less the local Lieb-Oxford bound, so zero if it just touches it."""
     peak = int(np.argmax(factor(_SAMPLES)))
-    around = _SAMPLES[max(peak - 1, 0)], _SAMPLES[min(peak + 1, len(_SAMPLES) - 1)]
-    lowest = minimize_scalar(lambda s: -factor(s), bounds=around, method="bounded", options={"xatol": 1e-9})
+    before = _SAMPLES[max(peak - 1, 0)]
+    after = _SAMPLES[min(peak + 1, len(_SAMPLES) - 1)]
+    lowest = minimize_scalar(lambda s: -factor(s), bounds=(before, after), method="bounded", options={"xatol": 1e-9})
     return float(-lowest.fun - LIEB_OXFORD_UNPOLARISED)
 
 
 @dataclass(frozen=True)
 class EnhancedExchange(BaseFunctional):
-    """LSDA exchange times `factor(s)`, plus a correlation functional: PBE, PBEGE, LYP or any other of libxc.
+    """LSDA exchange times an enhancement factor, plus a correlation functional.
 
-    `factor` may use arithmetic and NumPy's exp, expm1, log, log1p, sqrt, tanh, arcsinh and arctan.
-    `parameter` records the value that `solved` found. `mbd` is the beta of a many-body dispersion correction.
+    Parameters
+    ----------
+    name
+        For people. It changes no energy.
+    factor
+        F(s), where s is the reduced gradient of an unpolarised density. It may use arithmetic, SciPy's erf, and
+        NumPy's exp, expm1, log, log1p, square, sqrt, cbrt, tanh, arcsinh and arctan. Derivatives follow from these.
+    correlation
+        PBE, PBEGE, LYP or any other semilocal correlation of libxc.
+    parameter
+        Records the value that `solved` found.
+    mbd
+        The beta of a many-body dispersion correction, or None.
+
+    Raises
+    ------
+    InputError
+        If the factor cannot be differentiated, or is not finite for some s from 1e-5 to 1e6.
+
+    Examples
+    --------
+    >>> pbe = EnhancedExchange("PBE", lambda s: 1.804 - 0.804 / (1 + 0.21951 * s**2 / 0.804))
+    >>> print(pbe.describe())
+    semilocal: LSDA exchange times the factor F(s); libxc: GGA_C_PBE
     """
 
     name: str
@@ -50,20 +97,25 @@ class EnhancedExchange(BaseFunctional):
     correlation: str = "PBE"
     parameter: float | None = None
     mbd: float | None = None
-    _fingerprint: str = field(default="", init=False, repr=False)
+    _identity: dict[str, str] = field(default_factory=dict, init=False, repr=False, hash=False)
 
     def __post_init__(self) -> None:
         correlation_code(self.correlation)
         try:
-            with np.errstate(all="ignore"):
-                result = self.factor(variable(_SAMPLES, 0, 1))
-        except (TypeError, AttributeError) as error:
+            with np.errstate(all="ignore"), watching_powers() as powers:
+                result = self.factor(variable(_SAMPLES, index=0, order=1))
+                values = np.broadcast_to(derivative(result), _SAMPLES.shape)
+                slopes = np.broadcast_to(derivative(result, [0]), _SAMPLES.shape)
+                is_finite = np.isfinite(values + slopes)
+        except (TypeError, AttributeError, ValueError) as error:
             raise InputError(f"{self.name}: the factor must use only arithmetic and NumPy functions: {error}") from None
-        values, slopes = (np.broadcast_to(derivative(result, by), _SAMPLES.shape) for by in ((), (0,)))
-        if len(bad := _SAMPLES[~np.isfinite(values + slopes)]):
+        if len(bad := _SAMPLES[~is_finite]):
             raise InputError(f"{self.name}: the factor or its slope is not finite at s = {bad[0]:.3g}")
         # Code has no stable identity, so the factor is known by its values.
-        object.__setattr__(self, "_fingerprint", content_key([f"{value:.9f}" for value in values]))
+        self._identity["factor"] = content_key([f"{value:.9f}" for value in values])
+        if powers.had_variable_exponent:
+            # Stores may hold results for such a factor that were converged with a wrong potential.
+            self._identity["exponent"] = "variable"
 
     @classmethod
     def solved(
@@ -74,16 +126,34 @@ class EnhancedExchange(BaseFunctional):
         constraint: Callable[[Factor], float] = touches_lieb_oxford,
         correlation: str = "PBE",
     ) -> "EnhancedExchange":
-        """With the parameter of `factor(s, parameter)` at which `constraint(F)` is zero."""
+        """The functional whose one parameter is fixed by a constraint.
+
+        Parameters
+        ----------
+        name, correlation
+            As for the class.
+        factor
+            F(s, parameter).
+        between
+            Two values of the parameter at which `constraint` has opposite signs.
+        constraint
+            A function of F that is zero when it holds. By default, the largest F is the Lieb-Oxford bound.
+        """
 
         def residual(parameter: float) -> float:
             return constraint(lambda s: factor(s, parameter))
 
-        if not residual(between[0]) * residual(between[1]) <= 0:
-            raise InputError(f"{name}: no parameter from {between[0]:g} to {between[1]:g} meets the constraint")
+        low, high = between
+        if not residual(low) * residual(high) <= 0:
+            raise InputError(f"{name}: no parameter from {low:g} to {high:g} meets the constraint")
+        exact_root = brentq(residual, low, high, xtol=1e-300, rtol=1e-13)
         # Rounded, so that every machine gets the same functional.
-        root = float(f"{brentq(residual, *between, xtol=1e-300, rtol=1e-13):.8g}")
+        root = float(f"{exact_root:.8g}")
         return cls(name, lambda s: factor(s, root), correlation, root)
+
+    @property
+    def _has_pbege(self) -> bool:
+        return correlation_code(self.correlation) == _PBEGE_CODE
 
     @property
     def needs_gradient(self) -> bool:
@@ -95,7 +165,7 @@ class EnhancedExchange(BaseFunctional):
 
     @property
     def libxc_parts(self) -> tuple[LibxcPart, ...]:
-        return parts_of(",PBE" if self.correlation.upper() == "PBEGE" else correlation_code(self.correlation))
+        return parts_of("GGA_C_PBE" if self._has_pbege else correlation_code(self.correlation))
 
     @property
     def own_part(self) -> str:
@@ -104,51 +174,20 @@ class EnhancedExchange(BaseFunctional):
 
     @property
     def choices(self) -> tuple[str, ...]:
-        return ("GGA_C_PBE runs with beta = 0.0375.",) if self.correlation.upper() == "PBEGE" else ()
+        return (f"GGA_C_PBE runs with beta = {_PBEGE_BETA}.",) if self._has_pbege else ()
 
     def exchange_alone(self) -> None:
-        return None
+        """None, since F(s) does not depend on the density and so is the high-density limit of the whole."""
 
     def energy_density(self, density: Density) -> Value:
-        """Exchange per unit volume, by spin scaling."""
+        """Exchange per volume in hartree/bohr^3, by spin scaling, with the derivatives that `density` asks for."""
         energy: Value = 0.0
         for count, spin in density.spins:
-            s = (spin.s2 / (4 * (6 * pi**2) ** (2 / 3)) + _SMALLEST_S2) ** 0.5
+            s = (spin.s2 / _SPIN_SCALING + _SMALLEST_S2) ** 0.5
             energy = energy + count * uniform_gas.exchange(spin.rho, 0.0) * self.factor(s)
         return energy
 
     def definition(self) -> dict[str, Any]:
-        """All that determines the energy."""
-        code = correlation_code(self.correlation)
-        parts = (
-            sorted([int(number), float(share)] for number, share in libxc.parse_xc(code)[1]) if "," in code else code
-        )
-        return {"factor": self._fingerprint, "correlation": parts} | ({"mbd": self.mbd} if self.mbd else {})
-
-
-def vmt_factor(s: Value, alpha: float, mu: float) -> Value:
-    """Equation 4."""
-    return 1 + mu * s**2 * np.exp(-alpha * s**2) / (1 + mu * s**2)
-
-
-def vt_factor(s: Value, alpha: float, mu: float, m: int, n: int) -> Value:
-    """Equation 12, arranged so that neither end of the range of s loses its digits."""
-    damping = -alpha * s ** (m // 2)
-    return mu * s**2 * np.exp(-alpha * s**2) / (1 + mu * s**2) + np.exp(damping) - np.expm1(damping) * s ** (-n / 2)
-
-
-def built_in(name: str) -> EnhancedExchange | None:
-    """VMT or VT{m,n}; with GE for mu = 10/81; then a hyphen and the correlation. None for any other name."""
-    if not (match := _BUILT_IN.fullmatch(name.lower().replace(" ", ""))):
-        return None
-    form, m, n, expansion, correlation = match.groups()
-    mu = MU_GRADIENT_EXPANSION if expansion else MU_PBE
-    factor = partial(vmt_factor, mu=mu)
-    if form != "vmt":
-        m, n = int(m or 8), int(n or 4)
-        if not (40 >= m > n > 0 and m % 4 == 0 and (m - n) % 4 == 0):
-            raise InputError("VT{m,n} needs m > n > 0, with m/2 and (m - n)/2 even, and m at most 40")
-        factor = partial(vt_factor, mu=mu, m=m, n=n)
-    return EnhancedExchange.solved(
-        name, factor, (1e-40, 0.1), correlation=correlation or ("PBEGE" if expansion else "PBE")
-    )
+        parts = sorted([part.number, part.share] for part in self.libxc_parts)
+        definition = {**self._identity, "correlation": _PBEGE_CODE if self._has_pbege else parts}
+        return definition | ({"mbd": self.mbd} if self.mbd else {})

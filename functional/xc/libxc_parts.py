@@ -9,6 +9,7 @@ from pyscf.dft import libxc
 from xcforge.datasets import InputError
 from xcforge.functional.pyscf_private import libxc_kinds_and_flags
 from xcforge.functional.xc.description import ExactExchange, LibxcPart
+from xcforge.functional.xc.spelling import squashed
 
 # libxc's constants, from its xc.h.
 _KINDS = ("exchange", "correlation", "exchange-correlation", "kinetic")
@@ -27,6 +28,13 @@ class Entry(NamedTuple):
     label: str
 
 
+class Composition(NamedTuple):
+    """What two codes have in common if they are the same functional: PySCF's exact exchange, and libxc's parts."""
+
+    exact_exchange: tuple[float, ...]
+    parts: frozenset[LibxcPart]
+
+
 @cache
 def entries() -> dict[int, Entry]:
     """All of libxc's functionals, by number."""
@@ -34,6 +42,18 @@ def entries() -> dict[int, Entry]:
         int(number): Entry(int(number), name, re.sub(r"^\w*?_(XC|X|C|K)(_|$)", "", name))
         for name, number in libxc.available_libxc_functionals().items()
     }
+
+
+def full_name_entry(name: str) -> Entry | None:
+    """The functional of which this is libxc's full name, such as GGA_X_B88, or libxc's number."""
+    if re.fullmatch(r"[0-9]{1,9}", name):
+        return entries().get(int(name))
+    return _by_full_name().get(squashed(name).removeprefix("xc"))
+
+
+@cache
+def _by_full_name() -> dict[str, Entry]:
+    return {squashed(entry.name): entry for entry in entries().values()}
 
 
 @cache
@@ -58,6 +78,12 @@ def parts_of(xc: str) -> tuple[LibxcPart, ...]:
     return tuple(LibxcPart(entries()[int(number)].name, int(number), float(share)) for number, share in parts)
 
 
+def composition(xc: str) -> Composition:
+    """The content of a code, whatever its spelling."""
+    exact_exchange, _ = libxc.parse_xc(xc)
+    return Composition(tuple(exact_exchange), frozenset(parts_of(xc)))
+
+
 def part_names(xc: str) -> list[str]:
     """libxc's own names for the parts of a code."""
     return [part.name for part in parts_of(xc)]
@@ -80,9 +106,18 @@ def exchange_code(xc: str) -> str:
 
 def check_runnable(xc: str) -> None:
     """Raise InputError if PySCF would run a part of the code wrongly, or libxc would end the process on it."""
-    for part in parts_of(xc):
-        if obstacle := _obstacle(part):
-            raise InputError(f"{part.name} {obstacle}")
+    try:
+        parts = parts_of(xc)
+        for part in parts:
+            if obstacle := _obstacle(part):
+                raise InputError(f"{part.name} {obstacle}")
+        exact_exchange_of(xc)
+    except InputError:
+        raise
+    except (ValueError, KeyError, AttributeError, AssertionError):
+        raise InputError("its screened parts must share one omega, given as in LR_HF(0.3)") from None
+    if sum(has_vv10(part.number) for part in parts) > 1:
+        raise InputError("two of its parts have VV10, which would count dispersion twice")
 
 
 def _obstacle(part: LibxcPart) -> str | None:
@@ -95,28 +130,10 @@ def _obstacle(part: LibxcPart) -> str | None:
         return "is for electrons in one or two dimensions"
     if flags & _NEEDS_LAPLACIAN:
         return "needs the Laplacian of the density, which PySCF's SCF does not provide"
-    if flags & _YUKAWA_KERNEL:
-        return "screens exact exchange with Yukawa's kernel, and PySCF has only the error function"
+    if flags & _YUKAWA_KERNEL or re.search("YUKAWA|SFAT", part.name):
+        return "screens exchange with Yukawa's kernel, and PySCF has only the error function"
     if part.name.endswith("_RVV10"):
         return "needs rVV10, and xcforge has only the kernel of VV10"
     if part.name.startswith("LDA_C_EPC"):
         return "correlates electrons with protons"
     return None
-
-
-@cache
-def correlation_code(name: str) -> str:
-    """PySCF's code for a semilocal correlation functional. PBEGE is PBE correlation with beta = 0.0375."""
-    if name.upper() == "PBEGE":
-        pbe = libxc.XC_CODES["GGA_C_PBE"]
-        libxc.register_custom_functional_("xcforge_pbege", ",PBE", ext_params={pbe: {"_beta": 0.0375}})
-        return "xcforge_pbege"
-    code = f",{name}"
-    try:
-        kinds = {kind for kind, _ in libxc_kinds_and_flags(code)}
-    except (KeyError, ValueError, IndexError, AssertionError, NotImplementedError):
-        kinds = set()
-    if kinds != {1} or libxc.is_nlc(code) or libxc.is_hybrid_xc(code):
-        raise InputError(f"'{name}' is not a semilocal correlation functional, such as PBE, PBEGE or LYP")
-    check_runnable(code)
-    return code

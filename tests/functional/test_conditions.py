@@ -6,7 +6,7 @@ from xcforge.functional import (
     exact_conditions,
     load_functional,
 )
-from xcforge.functional.xc.enhancement import MU_PBE
+from xcforge.functional.xc.vmt import MU_PBE
 
 
 # In order: the uniform gas for exchange and in total, mu, Lieb-Oxford for both, and the decay of both.

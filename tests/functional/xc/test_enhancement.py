@@ -13,7 +13,7 @@ from xcforge.functional import (
     kohn_sham,
     load_functional,
 )
-from xcforge.functional.xc.enhancement import MU_PBE, vmt_factor, vt_factor
+from xcforge.functional.xc.vmt import MU_PBE, vmt_factor, vt_factor
 
 GRID = (50, 194)
 MOLECULES = {
