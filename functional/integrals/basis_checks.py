@@ -1,0 +1,137 @@
+"""Whether a basis can serve for the orbitals of a nonrelativistic calculation on a molecule."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+from ase.data import atomic_numbers
+
+from xcforge.datasets import InputError
+from xcforge.functional.integrals.basis_element import SHELL_LETTERS, ElementBasis, primitives
+from xcforge.functional.integrals.basis_exchange import exchange_sets, name_key
+
+# The limits of PySCF's integral library.
+MAX_PRIMITIVES = 64
+MAX_MOMENTUM = 9
+
+_KRYPTON = atomic_numbers["Kr"]
+# The numbers of electrons in cores of closed shells.
+_CLOSED_CORES = (0, 2, 10, 18, 28, 36, 46, 54, 60, 68, 78, 92)
+
+# Patterns of `name_key`s, and what such a set is for.
+_OTHER_PURPOSES = (
+    (r".*(fit|ri)|weigend.*|demon|ahlrichs", "is a fitting basis"),
+    (r"sap(grasp|helfem).*", "is a potential for initial guesses"),
+    (r"ccecp(he|reg|28|36)?|bfd(pp)?|ecp(ds.*|qvszp)|.+ecp(?<!\+ecp)", "is only a core potential"),
+    (r".*gth.*", "is made for GTH pseudopotentials, which xcforge does not apply"),
+    (r"paw.*", "is made for projector-augmented waves, which xcforge does not apply"),
+    (r"dfo1bhs|ccpv.zppnr", "is made for pseudopotentials that are not tabulated with it"),
+    (r"pb\d[dfgh]\d?|epc8s8p8d", "is made for the orbitals of protons"),
+    (r"psx.z", "is made for the orbitals of positrons"),
+)
+_RELATIVISTIC = re.compile(r".*(dk3?|dkh.*|zora|/sf/.*)|.*x2c.*|anorcc.*|anor\d?|dyall.*|faegre.*")
+
+# The share of a one-electron ion's binding energy that an all-electron set reaches, for 1s and for 2p.
+# The smallest tabulated sets do, and nearly all valence sets fail one or the other.
+_CORE_SHARES = {0: 0.9, 1: 0.8}
+
+
+def check_purpose(name: str, key: str) -> None:
+    """Raise InputError if the set with this `name_key` is not meant for the orbitals of electrons in a molecule."""
+    for pattern, purpose in _OTHER_PURPOSES:
+        if re.fullmatch(pattern, key):
+            raise InputError(f"'{name}' {purpose}, so it cannot serve as the orbital basis")
+    listed = exchange_sets().get(key)
+    if listed and listed.role != "orbital":
+        raise InputError(f"'{name}' is an auxiliary set ({listed.role}), so it cannot serve as the orbital basis")
+
+
+def check_relativistic_contraction(basis: ElementBasis) -> ElementBasis:
+    """A named basis, with a warning if it is contracted for a relativistic Hamiltonian. Beyond Kr, it is refused."""
+    contracted = any(len(primitives(shell)) > 1 for shell in basis.shells)
+    key = name_key(basis.name.partition(":")[0])
+    if not (contracted and _RELATIVISTIC.fullmatch(key)):
+        return basis
+    mismatch = "contracted for a relativistic Hamiltonian, which xcforge does not apply"
+    if atomic_numbers[basis.symbol] > _KRYPTON:
+        raise InputError(
+            f"the basis '{basis.name}' is {mismatch}. For {basis.symbol}, take a set with a core potential, "
+            "such as def2-TZVP or cc-pVTZ-PP"
+        )
+    return basis.with_warning(f"the set is {mismatch}")
+
+
+def checked(basis: ElementBasis) -> ElementBasis:
+    """The basis, with a warning if it leaves a heavy element without relativity, or has an open shell in its core.
+
+    Raises
+    ------
+    InputError
+        If its numbers are impossible, or if it describes the core neither by functions nor by a potential.
+    """
+    fault = _shell_fault(basis) or _potential_fault(basis)
+    if fault:
+        raise InputError(f"the basis '{basis.name}' cannot be used for {basis.symbol}: {fault}")
+    if basis.core_electrons not in _CLOSED_CORES:
+        return basis.with_warning(
+            "the core potential holds an open shell, whose spin must not count in the multiplicity"
+        )
+    if basis.core_potential:
+        return basis
+    number = atomic_numbers[basis.symbol]
+    core_momenta = (0, 1) if number > atomic_numbers["Ne"] else (0,)
+    if any(_share_of_binding(basis, momentum) < _CORE_SHARES[momentum] for momentum in core_momenta if number > 2):
+        raise InputError(
+            f"the basis '{basis.name}' has no core functions for {basis.symbol} that suit a nonrelativistic "
+            "calculation, and no core potential goes with it"
+        )
+    if number > _KRYPTON:
+        return basis.with_warning("all electrons are treated without relativity, which a core potential would bring in")
+    return basis
+
+
+def _shell_fault(basis: ElementBasis) -> str | None:
+    for shell in basis.shells:
+        if not 0 <= shell[0] <= MAX_MOMENTUM:
+            return f"a shell has the angular momentum {shell[0]}, and the limit is {MAX_MOMENTUM}"
+        rows = np.array(primitives(shell), dtype=float)
+        which = f"one of its {SHELL_LETTERS[shell[0]]} shells"
+        if rows.size == 0 or rows.shape[1] < 2 or not rows[:, 1:].any(axis=0).all():
+            return f"{which} has a contraction without coefficients"
+        if not np.isfinite(rows).all() or rows[:, 0].min() <= 0:
+            return f"{which} has an exponent that is not above zero, or a number that is not finite"
+        if max(len(rows), rows.shape[1] - 1) > MAX_PRIMITIVES:
+            return f"{which} has more than {MAX_PRIMITIVES} primitives or contractions"
+    if 0 not in basis.contractions:
+        return "it has no s functions"
+    return None
+
+
+def _potential_fault(basis: ElementBasis) -> str | None:
+    if not basis.core_potential:
+        return None
+    electrons, channels = basis.core_potential
+    if not 0 <= electrons < atomic_numbers[basis.symbol]:
+        return f"its core potential stands for {electrons} electrons"
+    momenta = [momentum for momentum, _ in channels]
+    if len(set(momenta)) < len(momenta):
+        return "its core potential has two parts for one angular momentum"
+    terms = [term for _, by_power in channels for terms in by_power for term in terms]
+    if not all(np.isfinite(term).all() and (term[0] > 0 or term[1] == 0) for term in terms):
+        return "its core potential has an exponent that is not above zero, or a number that is not finite"
+    return None
+
+
+def _share_of_binding(basis: ElementBasis, momentum: int) -> float:
+    """The lowest level of the one-electron ion with this angular momentum, over the exact -Z^2 / 2n^2."""
+    shells = [shell for shell in basis.shells if shell[0] == momentum]
+    if not shells:
+        return 0.0
+    atom = replace(basis, shells=shells).atom
+    overlaps, vectors = np.linalg.eigh(atom.intor("int1e_ovlp"))
+    independent = overlaps > 1e-8
+    orthonormal = vectors[:, independent] / np.sqrt(overlaps[independent])
+    hamiltonian = atom.intor("int1e_kin") + atom.intor("int1e_nuc")
+    lowest = np.linalg.eigvalsh(orthonormal.T @ hamiltonian @ orthonormal)[0]
+    exact = -(atomic_numbers[basis.symbol] ** 2) / (2 * (momentum + 1) ** 2)
+    return float(lowest / exact)
