@@ -2,79 +2,218 @@
 
 import shutil
 import uuid
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from pydantic import BaseModel, ConfigDict
 from threadpoolctl import threadpool_limits
 
-from xcforge.cluster import task_memory_mb
-from xcforge.datasets import InputError, read_geometry
+from xcforge.cluster import ClusterConfig, task_memory_mb
+from xcforge.datasets import InputError, Record, Species, read_geometry
+from xcforge.datasets.readers import Geometry
 from xcforge.datasets.sources import cache_folder, unsupported_reason
 from xcforge.functional import Level, load_functional, mbd_energy, single_point
 from xcforge.functional.dispersion import PolarisationCatastrophe
 from xcforge.functional.integrals import parse_grid
+from xcforge.functional.integrals.basis_description import BasisDescription, describe_basis
 from xcforge.functional.scf import check_single_point
-from xcforge.functional.xc import with_mbd
+from xcforge.functional.xc import AnyFunctional, Description, with_mbd
 from xcforge.workflows.errors import StudyError
 from xcforge.workflows.execution import Progress, cluster_config, watched_runner
+
+
+class MbdResult(BaseModel):
+    """The MBD energy in hartree, None if the SCF did not converge, and the Hirshfeld volume ratio of each atom."""
+
+    model_config = ConfigDict(frozen=True)
+
+    mbd: float | None
+    volume_ratios: list[float]
+
+
+class EnergyResult(BaseModel):
+    """A single point, and what ran.
+
+    Attributes
+    ----------
+    energy
+        In hartree, with any dispersion correction.
+    charge, multiplicity
+        As they were read from the geometry file, or assumed.
+    cycles, rung
+        The SCF iterations, and the last step of the convergence ladder.
+    warnings
+        On the geometry file, the basis and the state that was found.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    energy: float
+    many_body: MbdResult | None
+    converged: bool
+    spin_squared: float
+    charge: int
+    multiplicity: int
+    cycles: int
+    rung: str
+    cpu_seconds: float
+    warnings: list[str]
+    functional: Description
+    basis: BasisDescription
+
+    def description(self) -> list[str]:
+        """Lines on the functional and the basis."""
+        ingredients = [f"  {heading}: {text}" for heading, text in self.functional.rows()]
+        return [f"Functional: {self.functional.name}", *ingredients, *self.basis.lines()]
+
+    def as_json(self) -> dict[str, Any]:
+        """What `xcforge energy --json` prints. MBD's keys are there only where it ran."""
+        content = self.model_dump(exclude={"many_body", "functional"})
+        many_body = self.many_body.model_dump() if self.many_body else {}
+        return content | many_body | {"functional": self.functional.as_json(), "description": self.description()}
 
 
 def compute_energy(
     geometry: str | Path,
     xc: str | Path,
-    basis: str,
+    basis: str | Path,
     *,
     grid: str = "99,590",
     nlc_grid: str = "SG-1",
     exact_integrals: bool = False,
     unrestricted: bool = False,
     stability: bool = False,
+    cartesian: bool = False,
     max_cycles: int = 60,
     mbd: float | None = None,
     workers: int | None = None,
     cluster: str | Path | None = None,
     quiet: bool = True,
 ) -> dict[str, Any]:
-    """What `xcforge energy --json` prints. Without `cluster` it runs in this process, on `workers` cores."""
-    config, read, functional = cluster_config(workers, cluster), read_geometry(geometry), load_functional(xc)
-    functional = functional if mbd is None else with_mbd(functional, mbd)
-    level = Level(basis, parse_grid(grid), parse_grid(nlc_grid), exact_integrals=exact_integrals, max_cycles=max_cycles)
-    level = replace(level, unrestricted=unrestricted, stability=stability)
+    """Compute one single point.
+
+    Parameters
+    ----------
+    geometry
+        A file with one structure, and with its charge and spin where the format has them.
+    xc
+        The name of a functional, or a functional file.
+    basis
+        The name of a basis, or a basis file. Core potentials come with it.
+    grid, nlc_grid
+        Radial and angular points, or "SG-1", for the functional and for VV10.
+    exact_integrals
+        No density fitting.
+    unrestricted
+        Unrestricted even for a singlet.
+    stability
+        Follow instabilities to a minimum.
+    cartesian
+        Six d and ten f functions, in place of five and seven.
+    max_cycles
+        Iterations on each rung of the convergence ladder.
+    mbd
+        Add many-body dispersion with this beta.
+    workers
+        The cores to use in this process. The default is all.
+    cluster
+        A cluster file. With it, the single point runs on a worker.
+    quiet
+        Show no progress.
+
+    Returns
+    -------
+    dict
+        What `xcforge energy --json` prints: `energy` in hartree, `converged`, `spin_squared`, `charge`, `multiplicity`,
+        `cycles`, `rung`, `cpu_seconds` and `warnings`. `functional` and `basis` say what ran, and `description` has
+        that as lines of text. With MBD, there are `mbd` in hartree and `volume_ratios` too.
+
+    Raises
+    ------
+    InputError
+        If the geometry, the functional or the basis cannot be used. An SCF that does not converge is no error.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     helium = Path(folder, "helium.xyz")
+    ...     _ = helium.write_text("1\\n0 1\\nHe 0 0 0\\n")
+    ...     result = compute_energy(helium, "HF", "STO-3G", exact_integrals=True, workers=1)
+    >>> round(result["energy"], 5), result["basis"]["functions"]
+    (-2.80778, 'spherical')
+    """
+    config = cluster_config(workers, cluster)
+    read = read_geometry(geometry)
+    functional = load_functional(xc)
+    if mbd is not None:
+        functional = with_mbd(functional, mbd)
+    level = Level(
+        str(basis),
+        parse_grid(grid),
+        parse_grid(nlc_grid),
+        exact_integrals=exact_integrals,
+        unrestricted=unrestricted,
+        stability=stability,
+        cartesian=cartesian,
+        max_cycles=max_cycles,
+    )
     try:
         check_single_point(read.species, functional, level)
     except InputError as error:
         raise InputError(f"{geometry}: {error}") from None
     if reason := unsupported_reason(read):
         raise InputError(f"{geometry} cannot be computed: {reason}")
+
     work = partial(single_point, read.species, functional, level)
-    if cluster is None:
-        with threadpool_limits(config.max_workers):
-            try:
-                record = work(memory_mb=config.worker_memory * config.max_workers / 1e6)
-            except PolarisationCatastrophe as error:
-                raise StudyError(f"{geometry}: {error}") from None
-    else:
-        folder = cache_folder() / "jobs" / uuid.uuid4().hex
-        with Progress(None, quiet) as progress, watched_runner(config, folder, progress) as runner:
-            ((_, record),) = runner([("single_point-energy", lambda: work(memory_mb=task_memory_mb()))])
-        shutil.rmtree(folder, ignore_errors=True)
-    warnings = read.warnings + ([record.message] if record.message else [])
-    correction: dict[str, Any] = {}
-    if functional.mbd:
-        atoms, ratios = read.species.without_ghosts(), record.volume_ratios
-        energy = mbd_energy(atoms.symbols, atoms.positions, ratios, functional.mbd) if ratios else None
-        correction = {"mbd": energy, "volume_ratios": list(ratios)}
-    return {
-        "energy": record.energy,
-        **correction,
-        "converged": record.status == "converged",
-        "spin_squared": record.spin_squared,
-        "charge": read.species.charge,
-        "multiplicity": read.species.multiplicity,
-        "cycles": record.cycles,
-        "rung": record.rung,
-        "cpu_seconds": record.cpu_seconds,
-        "warnings": warnings,
-    }
+    try:
+        record = _run_here(work, config) if cluster is None else _run_on_cluster(work, config, quiet)
+    except PolarisationCatastrophe as error:
+        raise StudyError(f"{geometry}: {error}") from None
+    return _result(read, functional, level, record).as_json()
+
+
+def _run_here(work: Callable[..., Record], config: ClusterConfig) -> Record:
+    memory_mb = config.worker_memory * config.max_workers / 1e6
+    with threadpool_limits(config.max_workers):
+        return work(memory_mb=memory_mb)
+
+
+def _run_on_cluster(work: Callable[..., Record], config: ClusterConfig, quiet: bool) -> Record:
+    # After a failure the folder stays, for the logs in it.
+    folder = cache_folder() / "jobs" / uuid.uuid4().hex
+    task = ("single_point-energy", lambda: work(memory_mb=task_memory_mb()))
+    with Progress(None, quiet) as progress, watched_runner(config, folder, progress) as runner:
+        ((_, record),) = runner([task])
+    shutil.rmtree(folder, ignore_errors=True)
+    return cast(Record, record)
+
+
+def _result(read: Geometry, functional: AnyFunctional, level: Level, record: Record) -> EnergyResult:
+    basis = describe_basis(level.bases(read.species).values(), level.cartesian)
+    state_warnings = [record.message] if record.message else []
+    return EnergyResult(
+        energy=record.energy,
+        many_body=_many_body(read.species, functional, record),
+        converged=record.status == "converged",
+        spin_squared=record.spin_squared,
+        charge=read.species.charge,
+        multiplicity=read.species.multiplicity,
+        cycles=record.cycles,
+        rung=record.rung,
+        cpu_seconds=record.cpu_seconds,
+        warnings=[*read.warnings, *basis.warnings, *state_warnings],
+        functional=functional.describe(),
+        basis=basis,
+    )
+
+
+def _many_body(species: Species, functional: AnyFunctional, record: Record) -> MbdResult | None:
+    if not functional.mbd:
+        return None
+    atoms = species.without_ghosts()
+    ratios = record.volume_ratios
+    energy = mbd_energy(atoms.symbols, atoms.positions, ratios, functional.mbd) if ratios else None
+    return MbdResult(mbd=energy, volume_ratios=list(ratios))
