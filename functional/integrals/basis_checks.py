@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from ase.data import atomic_numbers
@@ -10,8 +11,9 @@ from xcforge.datasets import InputError
 from xcforge.functional.integrals.basis_element import SHELL_LETTERS, ElementBasis, primitives
 from xcforge.functional.integrals.basis_exchange import exchange_sets, name_key
 
-# The limits of PySCF's integral library.
+# The limit of PySCF's integral library.
 MAX_PRIMITIVES = 64
+# The highest in any tabulated set.
 MAX_MOMENTUM = 9
 
 _KRYPTON = atomic_numbers["Kr"]
@@ -31,9 +33,17 @@ _OTHER_PURPOSES = (
 )
 _RELATIVISTIC = re.compile(r".*(dk3?|dkh.*|zora|/sf/.*)|.*x2c.*|anorcc.*|anor\d?|dyall.*|faegre.*")
 
-# The share of a one-electron ion's binding energy that an all-electron set reaches, for 1s and for 2p.
-# The smallest tabulated sets do, and nearly all valence sets fail one or the other.
-_CORE_SHARES = {0: 0.9, 1: 0.8}
+
+class _CoreLevel(NamedTuple):
+    """From `first_element` on, an all-electron set binds this level of the one-electron ion by `least_share`."""
+
+    momentum: int
+    first_element: str
+    least_share: float
+
+
+# 1s and 2p. The smallest tabulated sets pass, and nearly all valence sets fail one or the other.
+_CORE_LEVELS = (_CoreLevel(0, "Li", 0.9), _CoreLevel(1, "Na", 0.8))
 
 
 def check_purpose(name: str, key: str) -> None:
@@ -79,8 +89,8 @@ def checked(basis: ElementBasis) -> ElementBasis:
     if basis.core_potential:
         return basis
     number = atomic_numbers[basis.symbol]
-    core_momenta = (0, 1) if number > atomic_numbers["Ne"] else (0,)
-    if any(_share_of_binding(basis, momentum) < _CORE_SHARES[momentum] for momentum in core_momenta if number > 2):
+    core_levels = [level for level in _CORE_LEVELS if number >= atomic_numbers[level.first_element]]
+    if any(_share_of_binding(basis, level.momentum) < level.least_share for level in core_levels):
         raise InputError(
             f"the basis '{basis.name}' has no core functions for {basis.symbol} that suit a nonrelativistic "
             "calculation, and no core potential goes with it"

@@ -94,7 +94,7 @@ def to_shells(exchange_shells: list[dict[str, Any]]) -> list[Shell]:
         groups = [contractions] if len(momenta) == 1 else [[contraction] for contraction in contractions]
         for momentum, group in zip(momenta, groups, strict=True):
             rows = zip(shell["exponents"], *group, strict=True)
-            shells.append([momentum, *([to_float(number) for number in row] for row in rows)])
+            shells.append([int(momentum), *([to_float(number) for number in row] for row in rows)])
     return shells
 
 
@@ -104,25 +104,27 @@ def to_core_potential(element: ExchangeElement) -> CorePotential:
     if not potentials:
         return []
     # The Exchange files the local part under the highest angular momentum.
-    local = max(potential["angular_momentum"][0] for potential in potentials)
+    local = max(int(potential["angular_momentum"][0]) for potential in potentials)
     channels: list[Any] = []
     for potential in potentials:
-        (momentum,) = potential["angular_momentum"]
+        (momentum,) = map(int, potential["angular_momentum"])
         (coefficients,) = potential["coefficients"]
-        powers = potential["r_exponents"]
+        powers = [int(power) for power in potential["r_exponents"]]
         if min(powers, default=0) < 0:
             raise ValueError("a core potential has a term that is more singular than 1/r^2")
         by_power: list[list[list[float]]] = [[] for _ in range(max(powers, default=0) + 1)]
         for power, exponent, coefficient in zip(powers, potential["gaussian_exponents"], coefficients, strict=True):
             by_power[power].append([to_float(exponent), to_float(coefficient)])
         channels.append([-1 if momentum == local else momentum, by_power])
-    return [element["ecp_electrons"], sorted(channels, key=lambda channel: channel[0])]
+    return [int(element["ecp_electrons"]), sorted(channels, key=lambda channel: channel[0])]
 
 
 def cartesian_momenta(element: ExchangeElement) -> frozenset[int]:
     """The angular momenta from 2 up that an element's data mark as Cartesian."""
-    cartesian = (shell for shell in element.get("electron_shells", []) if shell["function_type"] == "gto_cartesian")
-    return frozenset(momentum for shell in cartesian for momentum in shell["angular_momentum"] if momentum >= 2)
+    shells = element.get("electron_shells", [])
+    cartesian = (shell for shell in shells if shell.get("function_type") == "gto_cartesian")
+    momenta = (int(momentum) for shell in cartesian for momentum in shell["angular_momentum"])
+    return frozenset(momentum for momentum in momenta if momentum >= 2)
 
 
 def to_float(number: str | float) -> float:

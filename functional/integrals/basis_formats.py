@@ -61,21 +61,20 @@ def nwchem_potentials(lines: str) -> str:
 
 def _nwchem(text: str) -> Prepared:
     """The frame is optional, as in PySCF. Fitting sets and spin-orbit potentials are left out."""
-    sections: dict[str, list[str]] = {"orbital": [], "ecp": [], "other": []}
-    section = "orbital"
-    for line in _without_comments(text, "#").splitlines():
-        keyword = line.split()[0].lower()
-        if keyword == "basis":
-            section = "other" if re.search(r'"(cd|xc|ri|fit)[^"]*"', line, _FLAGS) else "orbital"
-        elif keyword in ("ecp", "so", "end"):
-            section = {"ecp": "ecp", "so": "other", "end": "orbital"}[keyword]
-        else:
-            sections[section].append(line)
-    shells = "\n".join(_with_decimal_points(line) for line in sections["orbital"])
+    orbital_blocks = []
+    potentials = ""
+    for block in re.split(r"^end\b.*\n|^(?=(?:basis|ecp|so)\b)", _without_comments(text, "#"), flags=_FLAGS):
+        header, _, body = block.lower().partition("\n")
+        if re.match(r"ecp\b", header):
+            potentials += body
+        elif not re.match(r'so\b|basis +"(cd|xc|ri|fit)', header):
+            orbital_blocks.append(body if header.startswith("basis") else block)
+    _refuse_repeats([symbol for block in orbital_blocks for symbol in set(re.findall(r"^[a-z]+", block, _FLAGS))])
+    shells = "\n".join(map(_with_decimal_points, "".join(orbital_blocks).splitlines()))
     # L is an sp shell, unless the set climbs that far through K.
     if not re.search(r"^\w+ +K$", shells, _FLAGS):
         shells = re.sub(r"^(\w+) +L$", r"\1 SP", shells, flags=_FLAGS)
-    return Prepared(f"BASIS\n{shells}\nEND", "\n".join(sections["ecp"]))
+    return Prepared(f"BASIS\n{shells}\nEND", potentials)
 
 
 def _gaussian(text: str) -> Prepared:
@@ -253,7 +252,7 @@ def _with_decimal_points(line: str, first: int = 0) -> str:
 
 
 def _refuse_repeats(headers: list[str]) -> None:
-    """The reader would merge the sets of a library file into one."""
+    """The reader would merge an element's sets into one."""
     for header, count in Counter(header.capitalize() for header in headers).items():
         if count > 1:
             raise ValueError(f"it has {count} entries for {header}; keep the one that you mean")

@@ -58,7 +58,8 @@ def named_basis(name: str, symbol: str) -> ElementBasis:
         return basis.with_note(f"this set stands in for {set_name}, as is the convention")
     if key != spelled and key in exchange_sets():
         return basis.with_note(f"{set_name} is taken to mean this set")
-    return replace(basis, name=name if version else set_name if basis.name == key else basis.name)
+    # A set that the Exchange does not list keeps the user's spelling.
+    return replace(basis, name=set_name) if basis.name == key else basis
 
 
 def _key_for_element(key: str, symbol: str) -> str:
@@ -68,9 +69,9 @@ def _key_for_element(key: str, symbol: str) -> str:
         key = re.sub(r"(?:seg)?(ccp(?:w?c)?v.z)pp$", r"\1", key)
     if number <= atomic_numbers["He"]:
         key = re.sub(r"ccpw?cv(?=.z)", "ccpv", key)
-    tight_d = re.search(r"ccpv\((.)\+d\)z", key)
-    if tight_d and not atomic_numbers["Na"] <= number <= atomic_numbers["Ar"] and not exchange_element(key, symbol):
-        key = key.replace(tight_d[0], f"ccpv{tight_d[1]}z")
+    needs_tight_d = atomic_numbers["Na"] <= number <= atomic_numbers["Ar"]
+    if "+d)z" in key and not needs_tight_d and not exchange_element(key, symbol):
+        key = re.sub(r"ccpv\((.)\+d\)z", r"ccpv\1z", key)
     return key
 
 
@@ -107,6 +108,7 @@ def _multiply_augmented(key: str, symbol: str) -> ElementBasis | None:
             return None
         ratio = exponents[0] / exponents[1]
         for step in range(1, _ADDED_DIFFUSE_SHELLS[prefix] + 1):
+            # Rounded as the Exchange rounds its own.
             exponent = f"{exponents[0] * ratio**step:.6e}"
             added.append(
                 {
@@ -165,6 +167,8 @@ def _why_not_found(name: str, key: str, symbol: str) -> str:
     reason = f"the basis '{name}' has no functions for {symbol}"
     if "ecp_potentials" in exchange_element(key, symbol):
         return f"{reason}, only a core potential"
+    if PopleName.parse(key) and "+" in key and _find(key.replace("+", ""), symbol):
+        return f"{reason}: no diffuse ones are tabulated. Take def2-SVPD or def2-TZVPD for it, or give a file"
     if exchange_element(f"{key}pp", symbol):
         return f"{reason}; {display_name(f'{key}pp')} has, with a core potential"
     if listed:

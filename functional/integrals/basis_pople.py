@@ -45,6 +45,10 @@ class PopleName:
         light = "p" if stars == 2 else match["light"] or ""
         return cls(key, match["family"], len(match["diffuse"]), heavy, light)
 
+    def __str__(self) -> str:
+        """The name as it is printed, such as 6-31+G(d)."""
+        return f"{self.key[0]}-{self.key[1:].replace('g', 'G').replace('s', '*')}"
+
     def polarisation(self, symbol: str) -> str:
         """The part in brackets that is meant for an element."""
         return self.light if _is_light(symbol) else self.heavy
@@ -68,7 +72,7 @@ def pople_basis(name: PopleName, symbol: str) -> ElementBasis | None:
     basis = next(filter(None, _candidates(name, symbol)), None)
     # The older families were made with six d functions, and 6-311G with five. All have seven f functions.
     cartesian = frozenset() if name.family == "6311" else frozenset({2})
-    return basis and replace(basis, name=name.key, cartesian_momenta=cartesian)
+    return basis and replace(basis, name=str(name), cartesian_momenta=cartesian)
 
 
 def _candidates(name: PopleName, symbol: str) -> Iterator[ElementBasis | None]:

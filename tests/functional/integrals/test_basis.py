@@ -96,7 +96,7 @@ def test_truncated_and_uncontracted_sets_are_those_of_pyscf():
     ("admm-1", "C", "auxiliary"), ("def2-ECP", "I", "only a core potential"), ("ccECP", "C", "only a core potential"),
     ("PB4-D", "H", "protons"), ("cc-pVDZ-PP-NR", "Cu", "pseudopotentials"), ("pob-TZVP-rev2", "I", "no core functions"),
     ("x2c-TZVPall", "I", "relativistic"), ("SARC-DKH2", "Au", "relativistic"), ("6-31++G**", "Fe", "no functions"),
-    ("6-311++G(d,p)", "Br", "no functions"), ("6-31G*(d)", "C", "unknown"), ("6-31G(d,p,f)", "H", "unknown"),
+    ("6-311++G(d,p)", "Br", "no diffuse"), ("6-31G*(d)", "C", "unknown"), ("6-31G(d,p,f)", "H", "unknown"),
     ("6-31G(df)", "Fe", "no functions"), ("may-cc-pVDZ", "C", "unknown"), ("cc-pVDZ:7", "C", "versions 0, 1"),
     ("cc-pVDZ@9s", "C", "short of 9s"), ("cc-pVDZ@2p", "C", "no s functions"), ("lost.gbs", "H", "no basis file"),
     ("", "H", "unknown"), ("H S\n1.0 1.0", "H", "unknown|no basis file"),

@@ -106,6 +106,7 @@ def test_an_edited_file_is_read_again(tmp_path):
     ("He S\n 1.0 0.0\n", "without coefficients"), ("He S\n 1.0 __import__('os')\n", "cannot be read"),
     ("He S\n" + "".join(f" {n + 1} 0.1\n" for n in range(65)), "more than 64"),
     ("He small\n1\n1 0 0 1 1\n0.5 1.0\nHe large\n1\n1 0 0 1 1\n0.7 1.0\n", "2 entries for He"),
+    (f"BASIS\n{HELIUM}END\nBASIS\nHe S\n 0.7 1\nEND\n", "2 entries for He"),
     ("basis={\ndefault=vtz\ns,He,0.5\nc,1.1,1.0\n}\n", "default=vtz"), ("s,He,2.0,0.5\nc,1.1,1.0\n", "do not cover"),
     (f"{HELIUM}ECP\nHe nelec 2\nHe ul\n2 1.0 1.0\nEND\n", "stands for 2 electrons"),
     ("/He.name....aCD-aux-basis.\n", "fitting sets"), ('{"role": "jkfit", "elements": {}}', "auxiliary"),
