@@ -20,6 +20,7 @@ FREE_ATOMS = {
 
 
 def check_mbd_elements(symbols: Iterable[str], with_core_potential: Iterable[str] = ()) -> None:
+    """Raise InputError if an element has no free-atom values, or is among those `with_core_potential`."""
     for symbol in symbols:
         if symbol not in FREE_ATOMS:
             raise InputError(f"MBD has no free-atom parameters for {symbol}: they end at Kr")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import pi, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,8 +14,9 @@ from xcforge.functional.dispersion.free_atoms import FREE_ATOMS, check_mbd_eleme
 Array = NDArray[np.float64]
 
 _STEEPNESS = 6
-_BETA_LIMITS = 0.01, 100
-# Zero, then Gauss-Legendre points mapped onto the positive axis, as in libMBD.
+_LOWEST_BETA = 0.01
+_HIGHEST_BETA = 100
+# Imaginary frequencies: zero, then Gauss-Legendre points mapped onto the positive axis, as in libMBD.
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(15)
 _FREQUENCIES = np.append(0, 0.6 * (1 + _NODES) / (1 - _NODES))
 _WEIGHTS = np.append(0, 1.2 * _NODE_WEIGHTS / (1 - _NODES) ** 2)
@@ -24,13 +26,55 @@ class PolarisationCatastrophe(RuntimeError):
     """The coupled oscillators are unstable, so there is no energy."""
 
 
+class _Oscillators(NamedTuple):
+    """One for each atom: the polarisability [frequency, atom], whose first row is static, and the radius."""
+
+    polarisability: Array
+    radii: Array
+
+
+class _Geometry(NamedTuple):
+    """Distances [atom, atom]; the tensor r r / r^5 and the dipole tensor, both [3 atom, 3 atom]."""
+
+    distances: Array
+    outer: Array
+    dipole_tensor: Array
+
+
 def check_beta(beta: object) -> None:
-    if isinstance(beta, bool) or not (isinstance(beta, int | float) and _BETA_LIMITS[0] <= beta <= _BETA_LIMITS[1]):
-        raise InputError(f"MBD's beta must be from {_BETA_LIMITS[0]} to {_BETA_LIMITS[1]}, not {beta!r}")
+    """Raise InputError unless this can be MBD's range-separation parameter."""
+    if isinstance(beta, bool) or not (isinstance(beta, int | float) and _LOWEST_BETA <= beta <= _HIGHEST_BETA):
+        raise InputError(f"MBD's beta must be from {_LOWEST_BETA} to {_HIGHEST_BETA}, not {beta!r}")
 
 
 def mbd_energy(symbols: Sequence[str], positions: ArrayLike, volume_ratios: ArrayLike, beta: float) -> float:
-    """The energy in hartree, from positions in bohr and Hirshfeld volume ratios."""
+    """The many-body dispersion energy.
+
+    Parameters
+    ----------
+    symbols
+        The elements, from H to Kr.
+    positions
+        [atom, axis] in bohr.
+    volume_ratios
+        Each atom's Hirshfeld volume over that of the free atom.
+    beta
+        The range-separation parameter, such as 0.83 for PBE.
+
+    Returns
+    -------
+    The energy in hartree.
+
+    Raises
+    ------
+    PolarisationCatastrophe
+        If the oscillators are unstable at this beta.
+
+    Examples
+    --------
+    >>> round(mbd_energy(["Ar", "Ar"], [[0, 0, 0], [0, 0, 7.5]], [1, 1], beta=0.83), 5)
+    -0.00029
+    """
     energy = float(mbd_energies(symbols, positions, volume_ratios, [beta])[0])
     if np.isnan(energy):
         raise PolarisationCatastrophe(f"MBD has a negative eigenvalue at beta = {beta:g}, and so no energy")
@@ -40,53 +84,87 @@ def mbd_energy(symbols: Sequence[str], positions: ArrayLike, volume_ratios: Arra
 def mbd_energies(
     symbols: Sequence[str], positions: ArrayLike, volume_ratios: ArrayLike, betas: Sequence[float]
 ) -> Array:
-    """The energy for each beta; NaN where an eigenvalue or a screened polarisability is not positive."""
+    """As `mbd_energy`, for each beta; NaN where an eigenvalue or a screened polarisability is not positive."""
     check_mbd_elements(symbols)
     for beta in betas:
         check_beta(beta)
-    ratios, positions = np.asarray(volume_ratios, float), np.asarray(positions, float)
-    if ratios.shape != (len(symbols),) or positions.shape != (len(symbols), 3) or not (ratios > 0).all():
+    ratios = np.asarray(volume_ratios, float)
+    coordinates = np.asarray(positions, float)
+    if ratios.shape != (len(symbols),) or coordinates.shape != (len(symbols), 3) or not (ratios > 0).all():
         raise InputError("MBD needs a position, and a volume ratio above zero, for each atom")
-    alpha, c6, radii = np.array([FREE_ATOMS[symbol] for symbol in symbols]).T * ratios ** np.array([[1], [2], [1 / 3]])
-    dynamic = alpha / (1 + (_FREQUENCIES[:, None] * 3 * alpha**2 / (4 * c6)) ** 2)
 
+    atoms = _scaled_atoms(symbols, ratios)
+    geometry = _geometry(coordinates)
+    smeared_tensor = _smeared_dipole_tensor(atoms, geometry)
+    energies = np.full(len(betas), np.nan)
+    for index, beta in enumerate(betas):
+        short_range = smeared_tensor * (1 - _long_range_share(geometry, atoms.radii, beta))
+        polarisability = _screened_polarisability(atoms.polarisability, short_range)
+        if (polarisability > 0).all():
+            radii = atoms.radii * np.cbrt(polarisability[0] / atoms.polarisability[0])
+            energies[index] = _coupling_energy(_Oscillators(polarisability, radii), geometry, beta)
+    return energies
+
+
+def _scaled_atoms(symbols: Sequence[str], ratios: Array) -> _Oscillators:
+    """The free atoms, scaled by their volumes as Tkatchenko and Scheffler do."""
+    free_alpha, free_c6, free_radii = np.array([FREE_ATOMS[symbol] for symbol in symbols]).T
+    alpha = free_alpha * ratios
+    c6 = free_c6 * ratios**2
+    omega = 4 * c6 / (3 * alpha**2)
+    polarisability = alpha / (1 + (_FREQUENCIES[:, None] / omega) ** 2)
+    return _Oscillators(polarisability, free_radii * np.cbrt(ratios))
+
+
+def _geometry(positions: Array) -> _Geometry:
     vectors = positions[:, None] - positions
     distances = np.linalg.norm(vectors, axis=-1)
     np.fill_diagonal(distances, 1e30)  # no atom couples to itself
-    outer = np.einsum("abi,abj,ab->aibj", vectors, vectors, distances**-5).reshape(3 * len(alpha), -1)
-    bare = np.kron(distances**-3, np.eye(3)) - 3 * outer
-    # The dipole tensor between Gaussian charges, at each frequency.
-    widths2 = (sqrt(2 / pi) * dynamic / 3) ** (2 / 3)
-    reduced = distances / np.sqrt(widths2[:, :, None] + widths2[:, None])
+    outer = np.einsum("abi,abj,ab->aibj", vectors, vectors, distances**-5).reshape(positions.size, positions.size)
+    dipole_tensor = np.kron(distances**-3, np.eye(3)) - 3 * outer
+    return _Geometry(distances, outer, dipole_tensor)
+
+
+def _smeared_dipole_tensor(atoms: _Oscillators, geometry: _Geometry) -> Array:
+    """[frequency, 3 atom, 3 atom]: the dipole tensor between Gaussian charges."""
+    squared_widths = (sqrt(2 / pi) * atoms.polarisability / 3) ** (2 / 3)
+    reduced = geometry.distances / np.sqrt(squared_widths[:, :, None] + squared_widths[:, None])
     theta = 2 / sqrt(pi) * reduced * np.exp(-(reduced**2))
-    smeared = _by_axis(erf(reduced) - theta) * bare + _by_axis(2 * reduced**2 * theta) * outer
+    return _by_axis(erf(reduced) - theta) * geometry.dipole_tensor + _by_axis(2 * reduced**2 * theta) * geometry.outer
 
-    def long_range(radii: Array, beta: float) -> Array:
-        return _by_axis(expit(_STEEPNESS * (distances / (beta * (radii[:, None] + radii)) - 1)))
 
-    energies = np.full(len(betas), np.nan)
-    for index, beta in enumerate(betas):
-        screened = _screened(dynamic, smeared * (1 - long_range(radii, beta)))
-        if not (screened > 0).all():
-            continue
-        omega = 4 / pi * (_WEIGHTS @ screened**2) / screened[0] ** 2  # from the Casimir-Polder integral for C6
-        strength = np.repeat(omega * np.sqrt(screened[0]), 3)
-        coupling = np.outer(strength, strength) * long_range(radii * np.cbrt(screened[0] / alpha), beta) * bare
-        eigenvalues = np.linalg.eigvalsh(coupling + np.diag(np.repeat(omega**2, 3)))
-        if eigenvalues[0] > 0:
-            energies[index] = np.sqrt(eigenvalues).sum() / 2 - 1.5 * omega.sum()
-    return energies
+def _long_range_share(geometry: _Geometry, radii: Array, beta: float) -> Array:
+    """[3 atom, 3 atom]: the Fermi function that separates the ranges."""
+    onset = beta * (radii[:, None] + radii)
+    return _by_axis(expit(_STEEPNESS * (geometry.distances / onset - 1)))
+
+
+def _screened_polarisability(polarisability: Array, short_range: Array) -> Array:
+    """[frequency, atom]: each atom's response to a uniform field, by the Dyson equation. Overwrites `short_range`."""
+    frequencies, atoms = polarisability.shape
+    diagonal = np.arange(3 * atoms)
+    inverse_response = short_range
+    inverse_response[:, diagonal, diagonal] += np.repeat(1 / polarisability, 3, axis=1)
+    uniform_fields = np.tile(np.eye(3), (1, atoms, 1))
+    dipoles = np.linalg.solve(inverse_response, uniform_fields).reshape(frequencies, atoms, 3, 3)
+    isotropic: Array = np.trace(dipoles, axis1=2, axis2=3) / 3
+    return isotropic
+
+
+def _coupling_energy(atoms: _Oscillators, geometry: _Geometry, beta: float) -> float:
+    """The zero-point energy of the coupled oscillators less that of the free ones; NaN if they are unstable."""
+    static = atoms.polarisability[0]
+    c6 = 3 / pi * (_WEIGHTS @ atoms.polarisability**2)  # the Casimir-Polder integral
+    omega = 4 * c6 / (3 * static**2)
+    strength = np.repeat(omega * np.sqrt(static), 3)
+    long_range = _long_range_share(geometry, atoms.radii, beta) * geometry.dipole_tensor
+    hamiltonian = np.diag(np.repeat(omega**2, 3)) + np.outer(strength, strength) * long_range
+    eigenvalues = np.linalg.eigvalsh(hamiltonian)
+    if eigenvalues[0] <= 0:
+        return np.nan
+    return float(np.sqrt(eigenvalues).sum() / 2 - 1.5 * omega.sum())
 
 
 def _by_axis(pairs: Array) -> Array:
     """From [..., atom, atom] to [..., 3 atom, 3 atom]."""
     return pairs.repeat(3, axis=-1).repeat(3, axis=-2)
-
-
-def _screened(dynamic: Array, short_range: Array) -> Array:
-    """[frequency, atom]: each atom's response to a uniform field, by the Dyson equation. Overwrites `short_range`."""
-    frequencies, atoms = dynamic.shape
-    np.einsum("fii->fi", short_range)[:] += np.repeat(1 / dynamic, 3, axis=1)
-    dipoles = np.linalg.solve(short_range, np.tile(np.eye(3), (1, atoms, 1)))
-    response: Array = np.einsum("faii->fa", dipoles.reshape(frequencies, atoms, 3, 3)) / 3
-    return response

@@ -20,21 +20,42 @@ def vv10_energy(
     c: float,
     threads: int,
 ) -> tuple[float, NDArray[np.float64]]:
-    """The energy in hartree, and its derivative with respect to rho = [(density, gradient x y z), point]."""
+    """The nonlocal correlation energy and its potential.
+
+    Parameters
+    ----------
+    rho
+        [(density, gradient x y z), point] of both spins together, in atomic units.
+    coords, weights
+        The grid: [point, axis] in bohr, and [point].
+    b, c
+        The paper's b and C.
+    threads
+        How many share the double sum.
+
+    Returns
+    -------
+    The energy in hartree, and its derivative with respect to `rho`, weights included.
+    """
     kept = (rho[0] >= _DENSITY_FLOOR) & (weights != 0)
-    density, gradient = rho[0, kept], rho[1:4, kept]
+    density = rho[0, kept]
+    gradient = rho[1:4, kept]
     sigma = (gradient**2).sum(axis=0)
-    gap2 = c * (sigma / density**2) ** 2
-    omega0 = np.sqrt(gap2 + 4 * pi / 3 * density)
+    squared_gap = c * (sigma / density**2) ** 2
+    omega0 = np.sqrt(squared_gap + 4 * pi / 3 * density)
     kappa = 1.5 * pi * b * (density / (9 * pi)) ** (1 / 6)
     beta = (3 / b**2) ** 0.75 / 32
     electrons = density * weights[kept]
 
     points = np.ascontiguousarray(np.vstack([coords[kept].T, omega0, kappa, electrons]))
     with ThreadPoolExecutor(threads) as pool:
-        f, u, w = 1.5 * np.sum(list(pool.map(lambda part: pair_sums(points, part, threads), range(threads))), axis=0)
+        shares = list(pool.map(lambda part: pair_sums(points, part, threads), range(threads)))
+    # At each point, the kernel's integral with its sign changed, and the kernel's slopes in kappa and omega0.
+    f, u, w = 1.5 * np.sum(shares, axis=0)
 
+    through_kappa = u * kappa / 6
+    through_omega0 = w * (2 * pi / 3 * density - 2 * squared_gap) / omega0
     potential = np.zeros((4, len(weights)))
-    potential[0, kept] = beta - f + u * kappa / 6 + w * (2 * pi / 3 * density - 2 * gap2) / omega0
+    potential[0, kept] = beta - f + through_kappa + through_omega0
     potential[1:, kept] = 2 * w * c * sigma / (density**3 * omega0) * gradient
     return float(electrons @ (beta - f / 2)), potential * weights

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 # Nine rows of this many points stay in the first-level cache.
 _TILE = 384
+# Where each row of the tile starts: the six rows of the points, then their three sums.
+_X, _Y, _Z, _OMEGA0, _KAPPA, _ELECTRONS, _F, _U, _W = (row * _TILE for row in range(9))
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
@@ -22,32 +24,35 @@ def pair_sums(points: NDArray[np.float64], part: int, parts: int) -> NDArray[np.
         width = min(_TILE, count - start)
         for row in range(6):
             tile[row * _TILE : row * _TILE + width] = points[row, start : start + width]
-        tile[6 * _TILE :] = 0.0
+        tile[_F:] = 0.0
         for i in range(start + width):
             x, y, z = points[0, i], points[1, i], points[2, i]
-            omega0, kappa, electrons = points[3, i], points[4, i], points[5, i]
+            omega0 = points[3, i]
+            kappa = points[4, i]
+            electrons = points[5, i]
             # Pairs within the tile are met in both orders, so they add to point i alone.
             mirrored = electrons if i < start else 0.0
             f = u = w = 0.0
             for j in range(width):
-                r2 = (tile[j] - x) ** 2 + (tile[_TILE + j] - y) ** 2 + (tile[2 * _TILE + j] - z) ** 2
+                r2 = (tile[_X + j] - x) ** 2 + (tile[_Y + j] - y) ** 2 + (tile[_Z + j] - z) ** 2
                 g = r2 * omega0 + kappa
-                g_other = r2 * tile[3 * _TILE + j] + tile[4 * _TILE + j]
+                g_other = r2 * tile[_OMEGA0 + j] + tile[_KAPPA + j]
                 g_sum = g + g_other
                 kernel = 1.0 / (g * g_other * g_sum)
-                here = kernel * tile[5 * _TILE + j]
+                here = kernel * tile[_ELECTRONS + j]
                 slope_here = here * kernel * g_other * (g + g_sum)
                 f += here
                 u += slope_here
                 w += slope_here * r2
                 there = kernel * mirrored
                 slope_there = there * kernel * g * (g_other + g_sum)
-                tile[6 * _TILE + j] += there
-                tile[7 * _TILE + j] += slope_there
-                tile[8 * _TILE + j] += slope_there * r2
+                tile[_F + j] += there
+                tile[_U + j] += slope_there
+                tile[_W + j] += slope_there * r2
             sums[0, i] += f
             sums[1, i] += u
             sums[2, i] += w
         for row in range(3):
-            sums[row, start : start + width] += tile[(6 + row) * _TILE : (6 + row) * _TILE + width]
+            first = _F + row * _TILE
+            sums[row, start : start + width] += tile[first : first + width]
     return sums
