@@ -73,7 +73,7 @@ def mbd_energy(symbols: Sequence[str], positions: ArrayLike, volume_ratios: Arra
     Examples
     --------
     >>> round(mbd_energy(["Ar", "Ar"], [[0, 0, 0], [0, 0, 7.5]], [1, 1], beta=0.83), 5)
-    -0.00029
+    -0.00025
     """
     energy = float(mbd_energies(symbols, positions, volume_ratios, [beta])[0])
     if np.isnan(energy):

@@ -112,7 +112,10 @@ def _code_of(name: str, side: Side, whole: WholeLookup) -> str:
     """One summand's name: libxc's full name or number, a part on its side of the comma, or a whole functional."""
     if entry := full_name_entry(name):
         return entry.name
-    if (short := _SHORT_NAMES.get(name)) and side in (None, kind_of(libxc.XC_CODES[short])):
+    if short := _SHORT_NAMES.get(name):
+        kind = kind_of(libxc.XC_CODES[short])
+        if side not in (None, kind):
+            raise InputError(f"'{name}' is {kind}, and stands where {side} belongs")
         return short
     if side is None and (code := whole(name)):
         return code

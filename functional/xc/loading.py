@@ -111,6 +111,8 @@ def _uncorrected(name: str) -> Published:
             "VV10 needs a b that was fitted for the functional. These have one: "
             "B3LYP-NL, SCAN-VV10, revSCAN-VV10, VV10, LC-VV10, B97M-V, wB97X-V and wB97M-V"
         )
+    if re.fullmatch(r"[^,*]+[-+]d", name):
+        raise InputError("name the correction in full: -D2, -D3(BJ), -D3(0) or -D4")
     if not is_formula(name):
         raise unknown_name(name, [_B3LYP_NL.name, *OWN_DISPERSION])
     functional = Published(name, formula_code(name, _whole_in_formula))

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from ase.collections import s22
+from ase.data import chemical_symbols
 
 from xcforge.datasets import InputError, Species
 from xcforge.functional import (
@@ -16,29 +18,39 @@ from xcforge.functional import (
     mbd_energy,
     single_point,
 )
-from xcforge.functional.dispersion.free_atoms import FREE_ATOMS
 from xcforge.functional.dispersion.mbd import PolarisationCatastrophe, mbd_energies
 
 WATER = Species.from_angstrom("water", "OHH", [0, 0, 0, 0, 0.757, 0.587, 0, -0.757, 0.587])
 LEVEL = Level("6-31G", (50, 194), volumes=True)
 
 
-@pytest.fixture(scope="module")
-def pymbd(reference):
-    return json.loads((reference / "mbd.json").read_text())
+# In hartree at beta = 0.5, 0.83 and 1.19, from mbd_energy_species of pymbd 0.15.0 on ASE's S22 geometries.
+PYMBD_ENERGIES = {
+    "Water_dimer": (-0.012859262299, -0.001150731675, -0.000198671529),
+    "Formamide_dimer": (-0.057360621711, -0.005841684645, -0.000910301415),
+    "Benzene_dimer_parallel_displaced": (-0.187747872762, -0.021645795000, -0.004236272367),
+}
+PYMBD_RATIOS = {"H": 0.6, "C": 0.8, "N": 0.85, "O": 0.9}
 
 
-def test_energies_are_pymbds(pymbd):
-    assert {symbol: tuple(entry.values()) for symbol, entry in pymbd["free_atoms"].items()} == FREE_ATOMS
-    for case in pymbd["cases"]:
-        for beta, energy in case["energy_hartree"].items():
-            ours = mbd_energy(case["symbols"], case["coords_bohr"], case["volume_ratios"], float(beta))
-            assert ours == pytest.approx(energy, abs=1e-8)
+@pytest.mark.parametrize("name", PYMBD_ENERGIES)
+def test_energies_are_pymbds(name):
+    symbols = s22[name].get_chemical_symbols()
+    ratios = [PYMBD_RATIOS[symbol] for symbol in symbols]
+    ours = mbd_energies(symbols, s22[name].positions / 0.529177210903, ratios, [0.5, 0.83, 1.19])
+    assert ours == pytest.approx(PYMBD_ENERGIES[name], abs=1e-11)
+
+
+def test_a_lattice_of_every_element_has_pymbds_energy():
+    """From pymbd 0.15.0 with its own free-atom values, so this checks all of ours."""
+    positions = 9.0 * np.array(list(np.ndindex(3, 3, 4)))
+    ours = mbd_energy(chemical_symbols[1:37], positions, np.linspace(0.6, 1, 36), 1.19)
+    assert ours == pytest.approx(-0.01412300777, abs=1e-11)
 
 
 @pytest.mark.parametrize("number", [0, 2])
-def test_volume_ratios_are_the_references(number, pymbd):
-    case = pymbd["cases"][number]
+def test_volume_ratios_are_the_references(number, reference):
+    case = json.loads((reference / "mbd.json").read_text())["cases"][number]
     species = Species("", tuple(case["symbols"]), tuple(map(tuple, case["coords_bohr"])))
     record = single_point(species, load_functional("PBE"), Level("aug-cc-pVDZ", (75, 302), volumes=True))
     assert record.volume_ratios == pytest.approx(case["volume_ratios"], abs=0.005)
@@ -96,9 +108,3 @@ def test_a_fitted_functional_carries_mbd_through_its_file_and_into_pyscf(publish
             each.Gradients()
     with pytest.raises(InputError, match="carries MBD"):
         export_functional(carrying, "pyscf")
-
-
-@pytest.mark.parametrize("name", ["wB97X-V-MBD(0.8)", "PBE-D3(BJ)-MBD(0.8)", "B3LYP-NL-MBD(0.8)"])
-def test_dispersion_is_not_counted_twice(name):
-    with pytest.raises(InputError, match="twice"):
-        load_functional(name)

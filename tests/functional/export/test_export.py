@@ -10,7 +10,7 @@ from pyscf import dft, gto
 from pyscf.dft import libxc
 
 from xcforge.datasets import InputError
-from xcforge.functional import export_functional, kohn_sham
+from xcforge.functional import export_functional, kohn_sham, load_functional
 
 
 def altered(functional, **changes):
@@ -68,6 +68,11 @@ def test_a_functional_that_libxc_cannot_hold_is_refused_with_the_reason(to, publ
         export_functional(altered(published["wB97M-V"], terms={"x_22": 1.0}), to)
     with pytest.raises(InputError, match="rests on LDA_C_PW, and this functional on LDA_C_PW_MOD"):
         export_functional(altered(published["B97"], pw92="PW_MOD"), to)
+
+
+def test_only_a_fitted_functional_is_exported():
+    with pytest.raises(InputError, match="PBE is not a fitted functional"):
+        export_functional(load_functional("PBE"), "pyscf")
 
 
 def test_the_psi4_dictionary_has_the_exact_exchange_and_vv10(published):

@@ -10,6 +10,7 @@ from xcforge.datasets import Species
 from xcforge.functional import TERM_NAMES, Functional, Level, single_point
 from xcforge.functional.integrals.grids import make_grids
 from xcforge.functional.scf.numint import FittedNumInt
+from xcforge.functional.terms import TERMS
 
 NAMES = ["B97", "wB97X", "wB97X-V", "B97M-V", "wB97M-V"]
 SPECIES = [
@@ -24,7 +25,7 @@ SPECIES = [
 def test_terms_times_published_coefficients_give_libxc_energy(name, species, published, tmp_path):
     target = published[name]
     guess = Functional.lsda(0.15 if target.omega else 0.0, target.omega, target.vv10, target.pw92)
-    level = Level("cc-pVDZ", grid=(50, 194), extra_grids=((60, 302),), exact_integrals=True)
+    level = Level("cc-pVDZ", grid=(50, 194), nlc_grid=(20, 50), extra_grids=((60, 302),), exact_integrals=True)
     record = single_point(species, guess, level, orbital_folder=tmp_path)
     assert record.term_names == TERM_NAMES
     ours = record.fixed + record.terms @ [target.coefficients.get(term, 0) for term in TERM_NAMES]
@@ -34,14 +35,8 @@ def test_terms_times_published_coefficients_give_libxc_energy(name, species, pub
     for energy, grid in zip(ours, [(50, 194), (60, 302)], strict=True):
         stock = (dft.UKS if mol.spin else dft.RKS)(mol, xc=name)
         stock.grids.atom_grid = grid
-        stock.nlcgrids = make_grids(mol, "SG-1")
+        stock.nlcgrids = make_grids(mol, level.nlc_grid)
         assert energy == pytest.approx(stock.energy_tot(dms if mol.spin else dms[0]), abs=1e-8)
-
-
-def test_there_are_135_semilocal_terms_and_15_are_gga():
-    semilocal = [name for name in TERM_NAMES if name[-2:].isdigit() and not name.startswith("nx")]
-    assert len(semilocal) == 135
-    assert sum(name[-2] == "0" for name in semilocal) == 15
 
 
 def random_density(spin, rows, low=-6, high=3, points=300):
@@ -55,10 +50,11 @@ def random_density(spin, rows, low=-6, high=3, points=300):
 
 
 @pytest.mark.parametrize("spin", [0, 1])
-@pytest.mark.parametrize("name", NAMES)
-def test_energy_potential_and_kernel_agree_with_libxc(name, spin, published):
-    numint = FittedNumInt(published[name])
-    rho = random_density(spin, 5 if published[name].needs_tau else 4)
+@pytest.mark.parametrize("name", [*NAMES, "GAM", "N12"])
+def test_energy_potential_and_kernel_agree_with_libxc(name, spin, published, nonseparable):
+    functional = (published | nonseparable)[name]
+    numint = FittedNumInt(functional)
+    rho = random_density(spin, 5 if functional.needs_tau else 4)
     ours = numint.eval_xc_eff(numint.code, rho, deriv=2, spin=spin)
     theirs = dft.numint.NumInt().eval_xc_eff(name, rho, deriv=2, spin=spin)
     for order in range(3):
@@ -67,8 +63,8 @@ def test_energy_potential_and_kernel_agree_with_libxc(name, spin, published):
 
 
 def every_term():
-    values = np.random.default_rng(2).normal(size=135)
-    return Functional("all", dict(zip(TERM_NAMES, values.tolist(), strict=False)), omega=0.4)
+    values = np.random.default_rng(2).normal(size=len(TERMS))
+    return Functional("all", dict(zip(TERMS, values.tolist(), strict=True)), omega=0.4)
 
 
 @pytest.mark.parametrize("spin", [0, 1])

@@ -1,4 +1,4 @@
-"""The nonseparable family, exchange by enhancement factor, and exact conditions, against libxc and the papers."""
+"""Exchange by enhancement factor, against libxc and the papers."""
 
 from functools import partial
 
@@ -90,10 +90,21 @@ def test_a_users_factor_runs_with_gradients_and_has_a_key_of_its_own():
     assert mine.definition() != EnhancedExchange("mine", lambda s: rpbe(s, 0.8041)).definition()
 
 
+def test_a_factor_with_a_variable_exponent_has_the_potential_of_its_other_form():
+    mol = molecule("OH")
+    factors = (lambda s: 2 - (1 + s**2) ** (-s / (5 + s)), lambda s: 2 - np.exp(-s / (5 + s) * np.log1p(s**2)))
+    density = mol.UHF().get_init_guess()
+    as_power, as_exponential = (
+        kohn_sham(mol, EnhancedExchange("", factor), grid=(30, 50)).get_veff(mol, density) for factor in factors
+    )
+    np.testing.assert_allclose(as_power, as_exponential, atol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
         (lambda: EnhancedExchange("x", np.floor), "only arithmetic"),
+        (lambda: EnhancedExchange("x", lambda s: np.where(s > 1, 1.8, 1.0)), "only arithmetic"),
         (lambda: EnhancedExchange("x", lambda s: np.exp(s)), "not finite"),
         (lambda: EnhancedExchange("x", lambda s: 1 + 0 * s, "B88"), "not a semilocal correlation"),
         (lambda: EnhancedExchange("x", lambda s: 1 + 0 * s, "GGA_X_B88"), "not a semilocal correlation"),
