@@ -3,7 +3,7 @@
 A family states only its energy density. `dual` differentiates it, which gives the potential and the kernel.
 """
 
-from xcforge.functional.terms.b97 import B97_FAMILIES, GAMMA
+from xcforge.functional.terms.b97 import B97_FAMILIES
 from xcforge.functional.terms.density import DENSITY_FLOOR, Density
 from xcforge.functional.terms.dual import Value, derivative, polynomial, variable
 from xcforge.functional.terms.family import Axis, Family, Piece, Term, TermSet
