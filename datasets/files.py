@@ -21,6 +21,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_DOS_END_OF_FILE = "\x1a"
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 
 
@@ -38,15 +39,19 @@ def check_size(path: Path, limit: int = MAX_FILE_BYTES) -> None:
 
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with `\\n` line ends."""
+    """The text of a UTF-8, UTF-16 or UTF-32 file, with plain characters and Unix line ends.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, larger than `limit` bytes, or in another encoding.
+    """
     try:
         check_size(path, limit)
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and raw[:2].count(0) == 1:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    encoding = _encoding_of(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
@@ -54,7 +59,16 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
         raise InputError(
             f"{path}, line {line}: byte 0x{raw[error.start]:02x} is not {encoding.upper()}. Save the file as UTF-8."
         ) from None
-    return re.sub(r"\r+\n?", "\n", plain(text)).rstrip("\x1a")
+    return re.sub(r"\r+\n?", "\n", plain(text)).rstrip(_DOS_END_OF_FILE)
+
+
+def _encoding_of(raw: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return encoding
+    if raw[:2].count(0) == 1:  # UTF-16 without a mark, which starts with an ASCII character
+        return "utf-16-le" if raw[0] else "utf-16-be"
+    return "utf-8"
 
 
 @contextmanager
@@ -64,6 +78,8 @@ def replacing(path: Path) -> Iterator[Path]:
     partial = path.with_name(f".{uuid.uuid4().hex}.{path.name}")
     try:
         yield partial
+        with partial.open("rb") as file:
+            os.fsync(file.fileno())  # else a crash of the machine can leave the new name on an empty file
         os.replace(partial, path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
@@ -85,5 +101,6 @@ def write_new_text(path: Path, text: str) -> None:
 
 
 def content_key(content: object) -> str:
-    """A 128-bit hash of anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True, allow_nan=False).encode()).hexdigest()[:32]
+    """A 128-bit hash, in hexadecimal, of anything that JSON can hold. The order of a dictionary has no part in it."""
+    serialised = json.dumps(content, sort_keys=True, allow_nan=False)
+    return hashlib.sha256(serialised.encode()).hexdigest()[:32]

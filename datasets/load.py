@@ -1,167 +1,259 @@
 """Recognising a database folder, and reading it with every problem in one pass."""
 
 import os
-import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from xcforge.datasets.analysis import mark_curves, reaction_problems
 from xcforge.datasets.errors import InputError, suggestion
 from xcforge.datasets.model import Database, Dataset, Problem, Reaction
-from xcforge.datasets.readers import TABLE_SUFFIXES, read_geometry, read_table
+from xcforge.datasets.readers import (
+    TABLE_SUFFIXES,
+    FolderIndex,
+    Geometry,
+    geometry_files,
+    read_geometry,
+    read_miscounted_xyz,
+    read_res_file,
+    read_species_folder,
+    read_table,
+    res_files_in,
+)
 from xcforge.datasets.sources import (
+    ATOM_COUNTS,
     CATALOGUE,
+    ERRATA,
+    apply_errata,
     catalogue_name,
-    describe_by_category,
+    describe_gmtkn55,
     describe_mgcdb84,
+    describe_minnesota,
     gscdb,
+    is_gmtkn55,
     is_mgcdb84,
+    is_minnesota,
     properties_database,
     starter_database,
 )
+from xcforge.datasets.units import energy_units_in
 
-_MAX_FILES = 2_000_000
 _ACCDB_TABLE = "DatasetEval.csv"
 _BUILT_IN = {"starter": starter_database, "properties": properties_database}
+# How to recognise a published database by its table, and how to add what its authors say of it.
+_PUBLISHED = ((is_mgcdb84, describe_mgcdb84), (is_minnesota, describe_minnesota), (is_gmtkn55, describe_gmtkn55))
 
 
 def load_database(source: str | Path, unit: str | None = None, *, relative_to: Path = Path()) -> Database:
-    """Read 'starter', 'properties', a folder, a table in its folder, or a published database that has been fetched.
+    """Read a database.
 
-    Faults in the data are listed in the result. InputError is raised only if there is nothing to read.
+    Parameters
+    ----------
+    source
+        'starter', 'properties', the name of a published database that has been fetched, a folder, or a table in its
+        folder.
+    unit
+        Of the references, where the table does not state it: hartree, kcal/mol, kJ/mol or eV.
+    relative_to
+        The folder from which a relative path starts.
+
+    Returns
+    -------
+    Database
+        With references in hartree and positions in bohr. Faults in the data are listed in its `problems`.
+
+    Raises
+    ------
+    InputError
+        Only if there is nothing to read.
+
+    Examples
+    --------
+    >>> starter = load_database("starter")
+    >>> starter.counts()["S22"], starter.species["H2O"].electrons
+    (22, 10)
     """
     if source in _BUILT_IN:
         return _BUILT_IN[str(source)]()
+    path = _locate(source, relative_to)
+    if (path / gscdb.TABLE).is_file():
+        return _load_gscdb(path, unit)
+    if path.is_dir() and res_files_in(path) and not _has_table_of_reactions(path, unit):
+        return _load_res_files(path, unit)
+    return _load_table(_table_in(path) if path.is_dir() else path, unit)
+
+
+def is_structures(path: Path) -> bool:
+    """Whether the path is a geometry file, or a folder with no reactions."""
+    if not path.is_dir():
+        return path.is_file() and path.suffix.lower() not in TABLE_SUFFIXES
+    return not (_tables_in(path) or res_files_in(path) or (path / gscdb.TABLE).is_file())
+
+
+def load_structures(path: Path) -> Database:
+    """One geometry file, or a folder of XYZ files, as a dataset 'structures' whose references mean nothing."""
+    if path.is_dir():
+        folder = path
+        files = sorted(file for file in geometry_files(path) if file.suffix.lower() == ".xyz")
+    else:
+        folder = path.parent
+        files = [path]
+    if not files:
+        raise InputError(f"{path}: there is no geometry file here")
+    names = [str(file.relative_to(folder).with_suffix("")) for file in files]
+    database = Database(path.resolve().name, datasets={"structures": Dataset()})
+    database.reactions = [Reaction(name, "structures", ((1, name),), 0.0) for name in names]
+    if path.is_dir():
+        _add_species(database, partial(_read_from_index, FolderIndex(folder)))
+    else:
+        _add_species(database, partial(read_geometry, path))
+    return database
+
+
+def _locate(source: str | Path, relative_to: Path) -> Path:
     path = relative_to / Path(source).expanduser()
-    if not path.exists():
-        if not (known := catalogue_name(str(source))):
-            raise InputError(f"{path}: no such database.{suggestion(str(source), [*_BUILT_IN, *CATALOGUE])}")
-        path = CATALOGUE[known].archive.home / CATALOGUE[known].folder
-        if not path.exists():
-            raise InputError(f"{known} is not in the cache. Run: xcforge data fetch {known}")
-    folder = path if path.is_dir() else path.parent
-    is_gscdb = (path / gscdb.TABLE).is_file()
-    table = path / gscdb.TABLE if is_gscdb else _table_in(path) if path.is_dir() else path
+    if path.exists():
+        return path
+    name = catalogue_name(str(source))
+    if name is None:
+        raise InputError(f"{path}: no such database.{suggestion(str(source), [*_BUILT_IN, *CATALOGUE])}")
+    cached = CATALOGUE[name].archive.home / CATALOGUE[name].folder
+    if not cached.exists():
+        raise InputError(f"{name} is not in the cache. Run: xcforge data fetch {name}")
+    return cached
+
+
+def _load_table(table: Path, unit: str | None) -> Database:
+    """A user's table, or one of ACCDB's."""
+    folder = table.parent
     database = Database(folder.resolve().name)
     is_accdb = table.name.startswith("DatasetEval")
     read_table(table, database, unit, "hartree" if is_accdb else None)
-    geometries = folder / gscdb.GEOMETRIES if is_gscdb else (is_accdb and _accdb_geometries(folder)) or folder
-    _read_species(database, geometries, is_gscdb)
-    database.problems += reaction_problems(database)
-    mark_curves(database)
-    if is_gscdb:
-        database.name = "GSCDB"
-        gscdb.describe_gscdb(database, folder)
-    elif is_mgcdb84(database):
-        database.name = "MGCDB84"
-        describe_mgcdb84(database)
-    else:
-        describe_by_category(database)
+    index = FolderIndex(_accdb_geometries(folder) if is_accdb else folder)
+    _add_species(database, partial(_read_from_index, index))
+    apply_errata(database, ERRATA)
+    _check_and_mark(database)
+    for is_it, describe in _PUBLISHED:
+        if is_it(database):
+            describe(database)
     if database.name in CATALOGUE:
         database.citation = CATALOGUE[database.name].citation
     return database
 
 
-def is_structures(path: Path) -> bool:
-    """Whether the path is a geometry file, or a folder with no table."""
-    if path.is_file():
-        return path.suffix.lower() not in TABLE_SUFFIXES
-    has_table = path.is_dir() and any(file.suffix.lower() in TABLE_SUFFIXES for file in path.iterdir())
-    return path.is_dir() and not has_table and not (path / gscdb.TABLE).is_file()
+def _load_gscdb(folder: Path, unit: str | None) -> Database:
+    database = Database(folder.resolve().name, citation=CATALOGUE["GSCDB"].citation)
+    read_table(folder / gscdb.TABLE, database, unit, "hartree")
+    index = FolderIndex(folder / gscdb.GEOMETRIES)
 
+    def read_with_level(name: str) -> Geometry:
+        geometry = _read_from_index(index, name)
+        geometry.species = gscdb.with_prescribed_level(geometry)
+        return geometry
 
-def load_structures(path: Path) -> Database:
-    """One geometry file, or a folder of XYZ files, as a dataset 'structures' whose references mean nothing."""
-    files = sorted(file for file in _files(path) if file.suffix.lower() == ".xyz") if path.is_dir() else [path]
-    if not files:
-        raise InputError(f"{path}: there is no geometry file here")
-    folder = path if path.is_dir() else path.parent
-    names = [str(file.relative_to(folder).with_suffix("")) for file in files]
-    database = Database(path.resolve().name, datasets={"structures": Dataset()})
-    database.reactions = [Reaction(name, "structures", ((1, name),), 0.0) for name in names]
-    _read_species(database, folder, is_gscdb=False)
+    _add_species(database, read_with_level)
+    _check_and_mark(database)
+    gscdb.describe_gscdb(database, folder)
     return database
+
+
+def _load_res_files(folder: Path, unit: str | None) -> Database:
+    """The layout of GMTKN55's authors: a folder for each dataset, and in that one for each species."""
+    if unit and energy_units_in(unit) != {"kcal/mol"}:
+        raise InputError(f"{folder}: the references of .res files are in kcal/mol, not in {unit}")
+    database = Database(folder.resolve().name)
+    files = res_files_in(folder)
+    for dataset, path in files.items():
+        read_res_file(path, dataset, database)
+    if not database.reactions:
+        raise InputError(database.problems[0].message)
+    above_datasets = next(iter(files.values())).parents[1]
+    root = folder.resolve()
+
+    def read_inside(name: str) -> Geometry:
+        own = above_datasets / name
+        for path in (own, own / "struc.xyz", own / "coord"):
+            if not Path(os.path.realpath(path)).is_relative_to(root):
+                raise InputError(f"{path} leads out of {folder}")
+        return read_species_folder(own, name)
+
+    _add_species(database, read_inside)
+    _check_and_mark(database)
+    describe_gmtkn55(database)
+    return database
+
+
+def _check_and_mark(database: Database) -> None:
+    database.problems += reaction_problems(database)
+    mark_curves(database)
+
+
+def _tables_in(folder: Path) -> list[Path]:
+    """Without hidden files, and the lock files of spreadsheet programs."""
+    visible = (path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$")))
+    return [path for path in visible if path.suffix.lower() in TABLE_SUFFIXES]
 
 
 def _table_in(folder: Path) -> Path:
     if (folder / _ACCDB_TABLE).is_file():
         return folder / _ACCDB_TABLE
-    visible = (path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$")))
-    tables = [path for path in visible if path.suffix.lower() in TABLE_SUFFIXES]
+    tables = _tables_in(folder)
     if len(tables) == 1:
         return tables[0]
     if tables:
-        raise InputError(f"{folder}: it has several tables ({', '.join(t.name for t in tables)}); give the path of one")
-    inside = [
-        str(table.parent) for depth in ("*", "*/*", "*/*/*") for table in sorted(folder.glob(f"{depth}/{_ACCDB_TABLE}"))
-    ]
-    hint = f" Databases inside it: {', '.join(inside)}." if inside else ""
-    raise InputError(f"{folder}: it has no table of reactions (.csv, .tsv or .xlsx).{hint}")
+        names = ", ".join(table.name for table in tables)
+        raise InputError(f"{folder}: it has several tables ({names}); give the path of one")
+    inside = [table.parent for depth in (1, 2, 3) for table in sorted(folder.glob("*/" * depth + _ACCDB_TABLE))]
+    hint = f" Databases inside it: {', '.join(map(str, inside))}." if inside else ""
+    raise InputError(f"{folder}: it has no table of reactions (.csv, .tsv or .xlsx), and no .res files.{hint}")
 
 
-def _accdb_geometries(folder: Path) -> Path | None:
+def _has_table_of_reactions(folder: Path, unit: str | None) -> bool:
+    """Beside .res files, a table may be the user's own reactions, or the results that GMTKN55's script wrote."""
+    trial = Database("")
+    try:
+        read_table(_table_in(folder), trial, unit)
+    except InputError:
+        return (folder / _ACCDB_TABLE).is_file()
+    return bool(trial.reactions)
+
+
+def _accdb_geometries(folder: Path) -> Path:
     """ACCDB's databases share one folder of geometries, beside the folder Databases."""
-    roots = (parent.parent for parent in folder.resolve().parents[:2] if parent.name == "Databases")
-    return next((root / "Geometries" for root in roots if (root / "Geometries").is_dir()), None)
+    for parent in folder.resolve().parents[:2]:
+        shared = parent.parent / "Geometries"
+        if parent.name == "Databases" and shared.is_dir():
+            return shared
+    return folder
 
 
-def _files(folder: Path) -> Iterator[Path]:
-    for parent, children, names in os.walk(folder):
-        children[:] = [
-            name for name in children if not name.startswith((".", "__MACOSX")) and not name.endswith(".zarr")
-        ]
-        for name in names:
-            if not name.startswith(".") and not name.lower().endswith(TABLE_SUFFIXES):
-                yield Path(parent, name)
+def _read_from_index(index: FolderIndex, name: str) -> Geometry:
+    path, has_same_case = index.find(name)
+    try:
+        geometry = read_geometry(path, name)
+    except InputError:
+        if name not in ATOM_COUNTS:
+            raise
+        geometry = read_miscounted_xyz(path, name, ATOM_COUNTS[name])
+        geometry.warnings.append(f"{path} is repaired: its atom count is wrong, and should be {ATOM_COUNTS[name]}")
+    if not has_same_case:
+        geometry.warnings.append(f"{name} is read from {path}, whose letter case differs")
+    return geometry
 
 
-class _GeometryIndex:
-    """Finds a species among the files that are in the folder, so that no name can lead out of it."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._exact: dict[str, set[Path]] = defaultdict(set)
-        self._folded: dict[str, set[Path]] = defaultdict(set)
-        for count, path in enumerate(_files(folder)):
-            if count == _MAX_FILES:
-                raise InputError(f"{folder}: more files than the limit of {_MAX_FILES:,}")
-            relative = str(path).removeprefix(f"{folder}/")
-            for key in {path.stem, path.name, relative, relative.removesuffix(path.suffix)}:
-                self._exact[key].add(path)
-                self._folded[key.casefold()].add(path)
-
-    def find(self, name: str) -> tuple[Path, bool]:
-        """The file, and whether its name has the same letter case."""
-        # MGCDB84's table has "." and "=" where its file names have "_".
-        exact = self._exact.get(name) or self._exact.get(re.sub("[.=]", "_", name))
-        paths = exact or self._folded.get(name.casefold()) or set()
-        paths = {path for path in paths if path.suffix.lower() == ".xyz"} or paths
-        if not paths:
-            raise InputError(f"no geometry file for {name} in {self.folder}")
-        if len(paths) > 1:
-            raise InputError(f"several files could be {name}: {', '.join(sorted(map(str, paths)))}")
-        path = next(iter(paths))
-        if path.is_symlink() and not path.resolve().is_relative_to(self.folder.resolve()):
-            raise InputError(f"{path} is a link that leads out of {self.folder}")
-        return path, bool(exact)
-
-
-def _read_species(database: Database, folder: Path, is_gscdb: bool) -> None:
-    index = _GeometryIndex(folder)
+def _add_species(database: Database, read: Callable[[str], Geometry]) -> None:
+    """Read each species that the reactions name. One that cannot be read becomes a problem."""
     reasons = {}
     for name in database.species_names():
         try:
-            path, same_case = index.find(name)
-            geometry = read_geometry(path, name)
+            geometry = read(name)
         except InputError as error:
             database.problems.append(Problem(str(error), species=name))
             continue
-        notes = geometry.warnings + ([] if same_case else [f"{name} is read from {path}, whose letter case differs"])
-        database.warnings += [Problem(note, species=name) for note in notes]
-        database.add(gscdb.with_prescribed_level(geometry) if is_gscdb else geometry.species)
+        database.add(geometry.species)
+        database.warnings += [Problem(warning, species=name) for warning in geometry.warnings]
         if reason := gscdb.unsupported_reason(geometry):
             reasons[name] = reason
     for reaction in database.reactions:
-        if reason := next((reasons[name] for name in reaction.species if name in reasons), None):
-            database.unsupported[reaction.name] = reason
+        if unsupported := [name for name in reaction.species if name in reasons]:
+            database.unsupported[reaction.name] = reasons[unsupported[0]]

@@ -1,7 +1,8 @@
 """Checks that concern reactions and not single files."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from unicodedata import normalize
 
 import numpy as np
@@ -9,64 +10,90 @@ from ase.data import atomic_numbers
 
 from xcforge.datasets.model import Database, Problem, Reaction, Species
 
+_NEGLIGIBLE_AMOUNT = 1e-6
+
 
 def reaction_problems(database: Database) -> list[Problem]:
     """Repeated names, two spellings of a dataset, and elements that do not balance."""
-    names = Counter(reaction.name for reaction in database.reactions)
-    problems = [
-        Problem(f"{count} reactions are named {name}", reaction=name) for name, count in names.items() if count > 1
-    ]
-    spellings: dict[str, str] = {}
+    return [*_repeated_names(database), *_second_spellings(database), *_unbalanced(database)]
+
+
+def _repeated_names(database: Database) -> Iterator[Problem]:
+    for name, count in Counter(reaction.name for reaction in database.reactions).items():
+        if count > 1:
+            yield Problem(f"{count} reactions are named {name}", reaction=name)
+
+
+def _second_spellings(database: Database) -> Iterator[Problem]:
+    first_spellings: dict[str, str] = {}
     for reaction in database.reactions:
-        first = spellings.setdefault(normalize("NFKC", reaction.dataset).casefold().rstrip("."), reaction.dataset)
+        folded = normalize("NFKC", reaction.dataset).casefold().rstrip(".")
+        first = first_spellings.setdefault(folded, reaction.dataset)
         if first != reaction.dataset:
             message = f"{reaction.name} is in the dataset {reaction.dataset!a}, and other reactions are in {first!a}"
-            problems.append(Problem(f"{message}: spell the two alike, or name them apart", reaction=reaction.name))
-        if all(name in database.species for name in reaction.species) and (
-            excess := _imbalance(reaction, database.species)
-        ):
+            yield Problem(f"{message}: spell the two alike, or name them apart", reaction=reaction.name)
+
+
+def _unbalanced(database: Database) -> Iterator[Problem]:
+    for reaction in database.reactions:
+        parts = database.parts_of(reaction)
+        if parts and (excess := _excess_atoms(parts)):
             listed = ", ".join(f"{symbol} {amount:+g}" for symbol, amount in excess.items())
-            problems.append(
-                Problem(f"the elements of {reaction.name} do not balance: {listed}", reaction=reaction.name)
-            )
-    return problems
+            yield Problem(f"the elements of {reaction.name} do not balance: {listed}", reaction=reaction.name)
 
 
-def _imbalance(reaction: Reaction, species: Mapping[str, Species]) -> dict[str, float]:
+def _excess_atoms(parts: Sequence[tuple[float, Species]]) -> dict[str, float]:
     """Nothing for an absolute energy, or where only bare protons, whose energy is zero, are left out."""
-    if len(reaction.parts) == 1:
+    if len(parts) == 1:
         return {}
-    excess: dict[str, float] = defaultdict(float)
-    for coefficient, name in reaction.parts:
-        for symbol, count in species[name].composition.items():
-            excess[symbol] += coefficient * count
-    excess = {symbol: amount for symbol, amount in excess.items() if abs(amount) > 1e-6}
-    charge = sum(coefficient * species[name].charge for coefficient, name in reaction.parts)
-    return {} if excess.keys() == {"H"} and abs(excess["H"] - charge) < 1e-6 else excess
+    amounts: dict[str, float] = defaultdict(float)
+    for coefficient, species in parts:
+        for symbol, count in species.composition.items():
+            amounts[symbol] += coefficient * count
+    excess = {symbol: amount for symbol, amount in amounts.items() if abs(amount) > _NEGLIGIBLE_AMOUNT}
+    charge = sum(coefficient * species.charge for coefficient, species in parts)
+    is_protons = excess.keys() == {"H"} and abs(excess["H"] - charge) < _NEGLIGIBLE_AMOUNT
+    return {} if is_protons else excess
 
 
 def twins(
     first: Iterable[Reaction], second: Iterable[Reaction], species: Mapping[str, Species]
 ) -> list[tuple[Reaction, Reaction]]:
-    """Pairs, one from each group, that are the same reaction, reversed or scaled or with its species turned."""
-    shapes: dict[str, str] = {}
+    """Find the reactions that stand in two groups under different names.
+
+    Parameters
+    ----------
+    first, second
+        The groups, such as a training and a test set.
+    species
+        All that they use, by name.
+
+    Returns
+    -------
+    list
+        Pairs, one from each group, that are the same reaction, also if reversed, scaled or with its species turned.
+    """
+
+    @cache
+    def shape_of(name: str) -> str:
+        return _shape(species[name])
 
     def signature(reaction: Reaction) -> tuple[tuple[str, float], ...]:
         amounts: dict[str, float] = defaultdict(float)
         for coefficient, name in reaction.parts:
-            amounts[shapes.get(name) or shapes.setdefault(name, _shape(species[name]))] += coefficient
-        kept = sorted((shape, amount) for shape, amount in amounts.items() if amount)
-        return tuple((shape, round(amount / kept[0][1], 6)) for shape, amount in kept)
+            amounts[shape_of(name)] += coefficient
+        shapes = sorted(shape for shape, amount in amounts.items() if amount)
+        return tuple((shape, round(amounts[shape] / amounts[shapes[0]], 6)) for shape in shapes)
 
     known = {signature(reaction): reaction for reaction in first}
-    return [(known[key], reaction) for reaction in second if (key := signature(reaction)) and key in known]
+    known.pop((), None)  # a reaction whose species all cancel is nobody's twin
+    return [(known[key], reaction) for reaction in second if (key := signature(reaction)) in known]
 
 
 def _shape(species: Species) -> str:
     """Equal for geometries that differ only by position, orientation or the order of the atoms."""
-    positions = np.array(species.positions)
     numbers = np.array([atomic_numbers[symbol] for symbol in species.symbols])
-    i, j = np.triu_indices(len(numbers), 1)
-    distances = np.linalg.norm(positions[i] - positions[j], axis=1)
-    repulsion = np.sum(numbers[i] * numbers[j] / distances)
+    pairs = np.triu_indices(len(numbers), 1)
+    distances = species.distances()[pairs]
+    repulsion = np.sum(np.outer(numbers, numbers)[pairs] / distances)
     return f"{species.formula} {species.charge} {species.multiplicity} {repulsion:.3f} {distances.sum():.2f}"

@@ -14,49 +14,72 @@ from xcforge.datasets.units import ANGSTROM_PER_BOHR
 _NAMED_DISTANCE = ("RG10", "RG10N", "NBC10", "BzDC215")
 # ... or a multiple of the equilibrium distance, as in 1p2 or 120.
 _NAMED_SCALE = ("S66x8", "A21x12", "S22x5")
-_POINT = re.compile(r"(?:\d+_)?(.+?)[-_]?(\d+p\d+|\d{3}(?=_dim))(?:_dim)?(?:_[^_]+)?")
+_POINT = re.compile(r"(?:\d+_)?(?P<title>.+?)[-_]?(?P<place>\d+p\d+|\d{3}(?=_dim))(?:_dim)?(?:_[^_]+)?")
+_FEWEST_POINTS = 4
 
 
 def separation(dimer: Species, first_atoms: int) -> float:
-    """The distance in angstrom between the centres of mass of the first atoms and of the rest."""
+    """The distance in angstrom between the centres of mass of the first `first_atoms` atoms and of the rest."""
     masses = atomic_masses[[atomic_numbers[symbol] for symbol in dimer.symbols]]
-    parts = (slice(first_atoms), slice(first_atoms, None))
-    first, second = (np.average(dimer.positions[part], axis=0, weights=masses[part]) for part in parts)
+    first = np.average(dimer.positions[:first_atoms], axis=0, weights=masses[:first_atoms])
+    second = np.average(dimer.positions[first_atoms:], axis=0, weights=masses[first_atoms:])
     return float(np.linalg.norm(first - second) * ANGSTROM_PER_BOHR)
 
 
 def mark_curves(database: Database) -> None:
+    """Give each reaction of the published sets of curves its `curve` and `distance`, from the name of its dimer."""
     database.reactions = [_as_curve_point(reaction, database) for reaction in database.reactions]
 
 
 def _as_curve_point(reaction: Reaction, database: Database) -> Reaction:
-    if reaction.curve or reaction.dataset not in _NAMED_DISTANCE + _NAMED_SCALE or len(reaction.parts) < 2:
+    dataset = reaction.dataset
+    if reaction.curve or dataset not in _NAMED_DISTANCE + _NAMED_SCALE or len(reaction.parts) < 2:
         return reaction
     dimer, monomer = reaction.species[:2]
     if not (point := _POINT.fullmatch(dimer)):
         return reaction
-    curve = f"{reaction.dataset}_{point[1].removeprefix(f'{reaction.dataset}_')}"
-    if reaction.dataset in _NAMED_DISTANCE:
-        return replace(reaction, curve=curve, distance=float(point[2].replace("p", ".")))
+    title = point["title"].removeprefix(f"{dataset}_")
+    if dataset in _NAMED_DISTANCE:
+        return replace(reaction, curve=f"{dataset}_{title}", distance=float(point["place"].replace("p", ".")))
     if not {dimer, monomer} <= database.species.keys():
         return reaction
-    # Curves of different dimers can share a title, but not their monomers.
-    number = re.match(r"\d\d_", monomer)
-    curve = f"{reaction.dataset}_{number[0]}{point[1]}" if number else curve
-    return replace(
-        reaction, curve=curve, distance=separation(database.species[dimer], len(database.species[monomer].symbols))
-    )
+    # Curves of different dimers can share a title, but not the number of their monomers.
+    if number := re.match(r"\d\d_", monomer):
+        title = number[0] + point["title"]
+    distance = separation(database.species[dimer], len(database.species[monomer].symbols))
+    return replace(reaction, curve=f"{dataset}_{title}", distance=distance)
 
 
 def curve_minimum(distances: Sequence[float], energies: Sequence[float]) -> tuple[float, float] | None:
-    """The distance and energy at the lowest point of a cubic spline; None if that is an end, or points are too few."""
+    """The lowest point of a cubic spline through a curve.
+
+    Parameters
+    ----------
+    distances, energies
+        Of its points, in any order and any units.
+
+    Returns
+    -------
+    tuple or None
+        The distance and the energy. None if the lowest point is an end, if a distance is repeated, or if there are
+        fewer than four.
+
+    Examples
+    --------
+    >>> distance, energy = curve_minimum([1, 2, 3, 4], [1.25, -0.75, -0.75, 1.25])
+    >>> round(distance, 6), round(energy, 6)
+    (2.5, -1.0)
+    """
     from scipy.interpolate import CubicSpline
 
-    if len(set(distances)) < max(len(distances), 4):
+    if len(distances) < _FEWEST_POINTS or len(set(distances)) < len(distances):
         return None
     order = np.argsort(distances)
     spline = CubicSpline(np.array(distances)[order], np.array(energies)[order])
-    turns = spline.derivative().roots(extrapolate=False)
-    places = np.concatenate([spline.x[[0, -1]], turns[np.isfinite(turns)]])
-    lowest = int(spline(places).argmin())
-    return (float(places[lowest]), float(spline(places[lowest]))) if lowest > 1 else None
+    stationary = spline.derivative().roots(extrapolate=False)
+    ends = spline.x[[0, -1]]
+    candidates = np.concatenate([ends, stationary[np.isfinite(stationary)]])
+    lowest = int(spline(candidates).argmin())
+    if lowest < len(ends):
+        return None
+    return float(candidates[lowest]), float(spline(candidates[lowest]))

@@ -1,6 +1,7 @@
 """Reactions, and the databases that hold them."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -16,10 +17,31 @@ Kind = Literal["TC", "NC", "RG", "BL"]
 
 @dataclass(frozen=True)
 class Reaction:
-    """One data point: the sum of coefficient times energy over `parts`, plus `offset`, should be `reference` (hartree).
+    """One data point: the sum of coefficient times energy over `parts`, plus `offset`, should be `reference`.
 
-    A point of a potential energy curve has the curve's name and its `distance` along it, in angstrom.
-    For a bond length, `parts` are points along the bond, and `reference` is in bohr.
+    Attributes
+    ----------
+    name, dataset
+        Its own name, and that of its dataset.
+    parts
+        Pairs of a coefficient and the name of a species. For a bond length they are points along the bond.
+    reference
+        In hartree, or in bohr for a bond length.
+    curve, distance
+        For a point of a potential energy curve: the curve's name, and the place along it in angstrom.
+    offset
+        What is added to the computed energies, such as thermal terms, in hartree.
+    is_bond_length
+        Whether the data point is a bond length and not an energy.
+    bonds
+        What its value and reference are divided by, if the database's authors state them per bond.
+    has_spin_orbit
+        Whether the reference includes spin-orbit coupling that `offset` does not.
+
+    Examples
+    --------
+    >>> Reaction("H2", "bonds", ((-1, "H2"), (2, "H")), reference=0.1745).species
+    ['H2', 'H']
     """
 
     name: str
@@ -30,15 +52,32 @@ class Reaction:
     distance: float | None = None
     offset: float = 0.0
     is_bond_length: bool = False
+    bonds: int | None = None
+    has_spin_orbit: bool = False
 
     @property
     def species(self) -> list[str]:
+        """The names in `parts`, in their order."""
         return [name for _, name in self.parts]
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """What a database says of one of its datasets. A study can overrule the role, weight and kind."""
+    """What a database says of one of its datasets. A study can overrule the role, weight and kind.
+
+    Attributes
+    ----------
+    kind
+        TC for thermochemistry, NC for noncovalent interactions, RG for rare-gas curves, or BL for bond lengths.
+    datatype
+        The group in which the database's authors report it.
+    role
+        Train, test or holdout; None leaves it to the study.
+    weight
+        What multiplies the squared error of each of its data points.
+    source
+        Whom to cite for it.
+    """
 
     kind: Kind = "TC"
     datatype: str = ""
@@ -49,7 +88,15 @@ class Dataset:
 
 @dataclass(frozen=True)
 class Problem:
-    """A fault in a database. It spoils the reactions that use `species`, the one named `reaction`, or all of them."""
+    """A fault in a database, or a warning about it.
+
+    Attributes
+    ----------
+    message
+        The place and the cause.
+    species, reaction
+        It concerns the reactions that use this species, or the reaction of this name. With neither, it concerns all.
+    """
 
     message: str
     species: str | None = None
@@ -58,8 +105,27 @@ class Problem:
 
 @dataclass
 class Database:
-    """`problems` spoil reactions; `warnings` do not. `unsupported` gives the reason for each reaction that is sound
-    but is not a sum of plain energies."""
+    """Species, the reactions between them, and all that was found on reading them.
+
+    Attributes
+    ----------
+    name
+        That of a published database, or else of the folder.
+    species
+        Those that could be read, by name.
+    reactions, datasets
+        In the order of the files.
+    problems
+        Faults that spoil reactions.
+    warnings
+        Choices and repairs that were made, and spoil nothing.
+    unsupported
+        By reaction, the reason why it is always left out: it needs what xcforge lacks, or is known to be wrong.
+    citation
+        Whom to cite.
+    totals
+        The reactions of each group over which the authors report one mean unsigned error.
+    """
 
     name: str
     species: dict[str, Species] = field(default_factory=dict)
@@ -69,6 +135,7 @@ class Database:
     warnings: list[Problem] = field(default_factory=list)
     unsupported: dict[str, str] = field(default_factory=dict)
     citation: str = ""
+    totals: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def counts(self) -> dict[str, int]:
         """Reactions per dataset."""
@@ -82,3 +149,18 @@ class Database:
         """Add a species and return its name."""
         self.species[species.name] = species
         return species.name
+
+    def parts_of(self, reaction: Reaction) -> list[tuple[float, Species]] | None:
+        """Each coefficient with its species, or None if one of them could not be read."""
+        if any(name not in self.species for name in reaction.species):
+            return None
+        return [(coefficient, self.species[name]) for coefficient, name in reaction.parts]
+
+    def warnings_about(self, reactions: Iterable[Reaction]) -> list[str]:
+        """The warnings that concern these reactions, their species, or the whole database."""
+        names: set[str | None] = {None}
+        species: set[str | None] = {None}
+        for reaction in reactions:
+            names.add(reaction.name)
+            species.update(reaction.species)
+        return [each.message for each in self.warnings if each.reaction in names and each.species in species]

@@ -11,15 +11,25 @@ Status = Literal["converged", "unconverged", "failed"]
 
 
 def _variable(default: object, meaning: str, units: str = "") -> Any:
-    return field(default=default, metadata={"long_name": meaning} | ({"units": units} if units else {}))
+    attributes = {"long_name": meaning}
+    if units:
+        attributes["units"] = units
+    return field(default=default, metadata=attributes)
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One species at one level of theory. `terms[g, t]` is term `term_names[t]` on grid `grid_names[g]`, in hartree.
+    """One species at one level of theory.
 
-    `volume_ratios` has the Hirshfeld ratio of each atom that is not a ghost, where they were asked for.
-    Each field with a meaning becomes a variable of the store, along the dimension `species`.
+    Each field that is declared with a meaning and a unit becomes a variable of the store, along the dimension
+    `species`. The others are these.
+
+    Attributes
+    ----------
+    grid_names, term_names, terms
+        `terms[g, t]` is the term `term_names[t]` on the grid `grid_names[g]`, in hartree.
+    volume_ratios
+        The Hirshfeld ratio of each atom that is not a ghost, where they were asked for.
     """
 
     key: str = _variable("", "hash of everything that determines this result")
@@ -44,10 +54,12 @@ class Record:
 
     def checksum(self) -> int:
         """A hash of the content. It is never zero, so a row of fill values cannot pass for a result."""
-        text = "\0".join([*(getattr(self, name) for name in TEXT_FIELDS), *self.grid_names, *self.term_names])
-        numbers = np.array([*(getattr(self, name) for name in NUMBER_FIELDS), *self.volume_ratios], dtype="<f8")
-        content = text.encode() + numbers.tobytes() + self.terms.astype("<f8").tobytes()
-        return int.from_bytes(hashlib.sha256(content).digest()[:7]) + 1
+        texts = [getattr(self, name) for name in TEXT_FIELDS]
+        numbers = [getattr(self, name) for name in NUMBER_FIELDS]
+        digest = hashlib.sha256("\0".join([*texts, *self.grid_names, *self.term_names]).encode())
+        digest.update(np.array([*numbers, *self.volume_ratios], dtype="<f8").tobytes())
+        digest.update(self.terms.astype("<f8").tobytes())
+        return int.from_bytes(digest.digest()[:7]) + 1  # seven bytes fit a signed 64-bit integer
 
 
 VARIABLES = {name: entry for name, entry in Record.__dataclass_fields__.items() if entry.metadata}

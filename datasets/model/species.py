@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from ase.data import atomic_numbers
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from xcforge.datasets.files import content_key
 from xcforge.datasets.units import ANGSTROM_PER_BOHR
@@ -19,9 +19,26 @@ MIN_DISTANCE_ANGSTROM = 0.3
 
 @dataclass(frozen=True)
 class Species:
-    """`positions` are in bohr. Atoms whose index is in `ghosts` bring basis functions but no nucleus or electrons.
+    """A molecule or atom with its charge and spin.
 
-    `basis` and `grid` are set only where a database prescribes them.
+    Attributes
+    ----------
+    name
+        For messages and reports. It has no part in any key.
+    symbols, positions
+        The element of each atom, and its place in bohr.
+    charge, multiplicity
+        The total charge in elementary charges, and 2S+1.
+    ghosts
+        Indices of the atoms that bring basis functions but no nucleus or electrons.
+    basis, grid
+        The orbital basis, and the radial and angular points, where a database prescribes them.
+
+    Examples
+    --------
+    >>> hydroxyl = Species.from_angstrom("OH", ["O", "H"], [[0, 0, 0], [0, 0, 0.97]], multiplicity=2)
+    >>> hydroxyl.formula, hydroxyl.electrons, hydroxyl.faults()
+    ('HO', 9, [])
     """
 
     name: str
@@ -37,6 +54,7 @@ class Species:
     def from_angstrom(
         cls, name: str, symbols: Iterable[str], positions: ArrayLike, charge: int = 0, multiplicity: int = 1
     ) -> "Species":
+        """A species from `positions` in angstrom, as rows of x, y and z or as one flat list."""
         bohr = np.asarray(positions, dtype=float).reshape(-1, 3) / ANGSTROM_PER_BOHR
         return cls(name, tuple(symbols), tuple(map(tuple, bohr.tolist())), charge, multiplicity)
 
@@ -47,10 +65,13 @@ class Species:
 
     @property
     def electrons(self) -> int:
-        return sum(int(atomic_numbers[symbol]) * count for symbol, count in self.composition.items()) - self.charge
+        """All of them, those that a core potential replaces included."""
+        protons = sum(int(atomic_numbers[symbol]) * count for symbol, count in self.composition.items())
+        return protons - self.charge
 
     @property
     def formula(self) -> str:
+        """The elements in alphabetical order with their counts, without ghosts."""
         return "".join(f"{symbol}{count if count > 1 else ''}" for symbol, count in sorted(self.composition.items()))
 
     @cached_property
@@ -62,7 +83,17 @@ class Species:
     def fragment(
         self, name: str, atoms: Sequence[int], charge: int = 0, multiplicity: int = 1, *, with_ghosts: bool = False
     ) -> "Species":
-        """Some of the atoms as a species of their own; `with_ghosts` keeps the basis functions of the rest."""
+        """Some of the atoms as a species of their own.
+
+        Parameters
+        ----------
+        name, charge, multiplicity
+            Those of the fragment.
+        atoms
+            Their indices.
+        with_ghosts
+            Keep the other atoms as ghosts, for their basis functions.
+        """
         part = replace(self, name=name, charge=charge, multiplicity=multiplicity)
         if with_ghosts:
             return replace(part, ghosts=frozenset(range(len(self.symbols))) - frozenset(atoms))
@@ -74,8 +105,15 @@ class Species:
         )
 
     def without_ghosts(self) -> "Species":
+        """The same species in its own basis functions only."""
         atoms = [atom for atom in range(len(self.symbols)) if atom not in self.ghosts]
         return self.fragment(self.name, atoms, self.charge, self.multiplicity)
+
+    def distances(self) -> NDArray[np.float64]:
+        """The matrix of distances between all atoms, ghosts included, in bohr."""
+        positions = np.array(self.positions)
+        distances: NDArray[np.float64] = np.linalg.norm(positions[:, None] - positions, axis=-1)
+        return distances
 
     def faults(self) -> list[str]:
         """Every reason why this species cannot be computed."""
@@ -96,12 +134,12 @@ class Species:
         ]
 
     def _geometry_faults(self) -> list[str]:
-        angstrom = np.array(self.positions) * ANGSTROM_PER_BOHR
-        if not (np.abs(angstrom) < 1e6).all():
+        if not (np.abs(self.positions) * ANGSTROM_PER_BOHR < 1e6).all():
             return ["a coordinate is not finite, or is beyond 1e6 angstrom"]
-        distances = np.linalg.norm(angstrom[:, None] - angstrom, axis=-1)
+        distances = self.distances() * ANGSTROM_PER_BOHR
         np.fill_diagonal(distances, np.inf)
-        first, second = divmod(int(distances.argmin()), len(distances))
-        if distances[first, second] >= MIN_DISTANCE_ANGSTROM:
+        first, second = np.unravel_index(distances.argmin(), distances.shape)
+        closest = distances[first, second]
+        if closest >= MIN_DISTANCE_ANGSTROM:
             return []
-        return [f"atoms {first + 1} and {second + 1} overlap: they are {distances[first, second]:.3f} angstrom apart"]
+        return [f"atoms {first + 1} and {second + 1} overlap: they are {closest:.3f} angstrom apart"]

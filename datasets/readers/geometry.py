@@ -1,186 +1,192 @@
-"""Geometry files: XYZ with its charge and spin, and whatever else ASE reads."""
+"""From a geometry file to a species: telling the format, and settling the charge and spin."""
 
+import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
-from typing import Any
 
-from ase.data import atomic_numbers, chemical_symbols
-
+from xcforge.datasets.analysis import default_spin_warning
 from xcforge.datasets.errors import InputError
 from xcforge.datasets.files import check_size, read_text
-from xcforge.datasets.model import MAX_ATOMS, Species
-from xcforge.datasets.readers.numbers import parse_number
-from xcforge.datasets.units import ANGSTROM_PER_BOHR
-
-MAX_GEOMETRY_BYTES = 20_000_000
-_MAX_TITLE = 10_000
-
-_INTEGER = r"([+-]?\d{1,4})(?:\.0*)?"
-_CHARGE_AND_MULTIPLICITY = re.compile(rf"{_INTEGER}(?:\s*[,;/]\s*|\s+){_INTEGER}(?![\w.])[\s,;]*(.*)")
-_KEYWORDS = {
-    "charge": "(?:total_|net_)?charge|chrg|chg",
-    "multiplicity": "(?:spin[_ ])?multiplicity|mult",
-    "unpaired": "uhf|unpaired",
-}
-_GHOST = re.compile(r"@(\w+)|gh\((\w+)\)|ghost[-_:](\w+)|(\w+):", re.IGNORECASE)
-# Reading these can run code from the file, or reach a server.
-_UNSAFE_FORMATS = {"bundletrajectory", "db", "mysql", "postgresql", "py"}
+from xcforge.datasets.model import Species
+from xcforge.datasets.readers.ase_formats import read_with_ase
+from xcforge.datasets.readers.gaussian import read_gaussian_input
+from xcforge.datasets.readers.molfile import read_molfile
+from xcforge.datasets.readers.nwchem import read_nwchem_input
+from xcforge.datasets.readers.orca import read_orca_input
+from xcforge.datasets.readers.qchem import read_qchem_input
+from xcforge.datasets.readers.structure import MAX_GEOMETRY_BYTES, LineError, Structure
+from xcforge.datasets.readers.turbomole import add_hidden_files, add_state_from, read_coord
+from xcforge.datasets.readers.xyz import read_xyz
 
 
 @dataclass
 class Geometry:
-    """`settings` are the key=value pairs of an XYZ title."""
+    """A species as it was read.
+
+    Attributes
+    ----------
+    species
+        The atoms, charge and multiplicity.
+    warnings
+        What was assumed or left aside.
+    settings
+        The key=value pairs of an XYZ title, by lower-case key.
+    """
 
     species: Species
     warnings: list[str] = field(default_factory=list)
     settings: dict[str, str] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class _Format:
+    """A format that we read ourselves. It is told by its suffix, or else by a line that matches `mark`."""
+
+    read: Callable[[str, Path], Structure]
+    suffixes: tuple[str, ...]
+    mark: str | None = None
+
+
+def _read_turbomole(text: str, path: Path) -> Structure:
+    structure = read_coord(text)
+    if path.name == "coord":
+        add_state_from(structure, path.with_name("control"))
+    return structure
+
+
+_BLANK_LINE = r"[ \t]*\n"
+_FILLED_LINE = r"[ \t]*\S.*\n"
+# A count, a title, and an atom.
+_XYZ_MARK = r"\A\s*\d+ *\n.*\n[ \t]*[a-z]{1,2}(?:[ \t]+[-+.\de]+){3}"
+_MOLFILE_MARK = r"\A(?:.*\n){3}.*V[23]000 *$"
+_ORCA_MARK = r"^[ \t]*(?:\*[ \t]*(?:xyz|int|gzmt|cart|pdb)\w*[ \t]+[+-]?\d|%[ \t]*coords\b)"
+# Link 0 commands, a route, a title, and a charge and multiplicity.
+_GAUSSIAN_MARK = (
+    rf"\A(?:[ \t]*[%!].*\n)*[ \t]*#.*\n(?:{_FILLED_LINE})*{_BLANK_LINE}(?:{_FILLED_LINE})+{_BLANK_LINE}"
+    r"[ \t]*[+-]?\d+[ \t,]+\d"
+)
+_FORMATS = (
+    _Format(lambda text, _: read_xyz(text), (".xyz", ".extxyz"), _XYZ_MARK),
+    _Format(lambda text, _: read_molfile(text), (".mol", ".sdf", ".sd"), _MOLFILE_MARK),
+    _Format(lambda text, _: read_qchem_input(text), (".qcin",), r"^[ \t]*\$molecule\b"),
+    _Format(lambda text, path: read_orca_input(text, path.parent), (), _ORCA_MARK),
+    _Format(_read_turbomole, (".coord", ".tmol"), r"^[ \t]*\$coord\b"),
+    _Format(lambda text, _: read_gaussian_input(text), (".gjf", ".com", ".gau"), _GAUSSIAN_MARK),
+    _Format(lambda text, _: read_nwchem_input(text), (".nw", ".nwi")),
+)
+
+
 def read_geometry(path: Path | str, name: str | None = None) -> Geometry:
-    """Read one species, or raise InputError with every fault of its file."""
+    """Read one species from a file.
+
+    Parameters
+    ----------
+    path
+        An XYZ, Turbomole, SD or mol file, an input of Gaussian, Q-Chem, ORCA or NWChem, or another file that ASE
+        reads. The files `.CHRG` and `.UHF` in its folder count as part of it.
+    name
+        The name of the species. By default it is the file's, without the extension.
+
+    Returns
+    -------
+    Geometry
+        The species, with positions in bohr, and a warning for each choice that was made for it.
+
+    Raises
+    ------
+    InputError
+        If the file is faulty, contradicts itself, holds several structures or a periodic one, or seems to state
+        its charge, spin or units in a way that cannot be read.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "hydroxide.inp")
+    ...     _ = path.write_text("* xyz -1 1\\nO 0 0 0\\nH 0 0 0.96\\n*\\n")
+    ...     species = read_geometry(path).species
+    >>> species.formula, species.charge, species.multiplicity
+    ('HO', -1, 1)
+    """
     path = Path(path)
-    name = name or path.stem
-    geometry = _read_xyz(path, name) if path.suffix.lower() == ".xyz" else _read_with_ase(path, name)
-    if faults := geometry.species.faults():
-        raise InputError(f"{path}: {'; '.join(faults)}")
-    return geometry
+    return _geometry(path, name or path.stem, lambda text: _structure(path, text))
 
 
-def _read_xyz(path: Path, name: str) -> Geometry:
-    lines = list(enumerate(read_text(path, MAX_GEOMETRY_BYTES).split("\n"), 1))
-    first = next((index for index, (_, line) in enumerate(lines) if line.strip()), len(lines))
-    if len(lines) < first + 3 or not re.fullmatch(r"[0-9]{1,9}", count := lines[first][1].strip()):
-        raise InputError(f"{path}, line 1: an XYZ file has the number of atoms, a title line, and then the atoms")
-    title = lines[first + 1][1].strip()
-    rows = [(number, line) for number, line in lines[first + 2 :] if line.strip()]
-    if max(int(count), len(rows)) > MAX_ATOMS:
-        raise InputError(f"{path}: {max(int(count), len(rows)):,} atoms is above the limit of {MAX_ATOMS:,}")
-    if int(count) != len(rows):
-        raise InputError(f"{path}, line {first + 1}: the atom count is {count}, but {len(rows)} rows follow the title")
-    number = first + 2
+def read_species_folder(folder: Path, name: str) -> Geometry:
+    """Read a folder that holds one species, as `struc.xyz` or `coord`. With both, what `coord` states counts too."""
+    xyz = folder / "struc.xyz"
+    coord = folder / "coord"
+    if not os.path.isfile(xyz) and not os.path.isfile(coord):  # which, unlike Path, take any name
+        raise InputError(f"no geometry file for {name}: there is neither struc.xyz nor coord in {folder}")
+    if not xyz.is_file():
+        return _geometry(coord, name, lambda text: replace(_structure(coord, text), neutral_by_convention=True))
+
+    def read_both(text: str | None) -> Structure:
+        structure = _structure(xyz, text)
+        add_state_from(structure, coord)
+        return structure
+
+    return _geometry(xyz, name, read_both)
+
+
+def read_miscounted_xyz(path: Path, name: str, atom_count: int) -> Geometry:
+    """Read an XYZ file that is known to have `atom_count` atoms, whatever its first line says."""
+    return _geometry(path, name, lambda text: read_xyz(text or "", atom_count))
+
+
+def _structure(path: Path, text: str | None) -> Structure:
+    """`text` is the content of the file, or None if that is not text."""
+    if text is not None and (form := _by_suffix(path) or _by_content(text)):
+        return form.read(text, path)
+    return read_with_ase(path, text)
+
+
+def _geometry(path: Path, name: str, read: Callable[[str | None], Structure]) -> Geometry:
+    text = _text(path)
     try:
-        if len(title) > _MAX_TITLE:
-            raise InputError(f"the title is longer than the limit of {_MAX_TITLE:,} characters")
-        settings = {
-            key.lower(): value for key, value in re.findall(r"\b(\w+)\s*=\s*(\{[^}]*\}|\"[^\"]*\"|[^\s,;]+)", title)
-        }
-        charge, multiplicity = _charge_and_multiplicity(title)
-        scale = _angstrom_per_unit(title, settings)
-        symbols, positions, ghosts = [], [], set()
-        for index, row in enumerate(rows):
-            number = row[0]
-            label, *position = _fields(row[1], more_columns="properties" in settings)
-            if ghost := _GHOST.fullmatch(label):
-                label = next(filter(None, ghost.groups()))
-                ghosts.add(index)
-            symbols.append(_element(label))
-            positions.append([scale * parse_number(text, "," if "," in text else ".") for text in position])
+        structure = read(text)
+        add_hidden_files(structure, path.parent)
+        species, warnings = _settle(structure, name)
     except InputError as error:
-        raise InputError(f"{path}, line {number}: {error}") from None
-    species = replace(Species.from_angstrom(name, symbols, positions, charge or 0), ghosts=frozenset(ghosts))
-    return replace(_with_spin(path, species, multiplicity), settings=settings)
+        separator = "," if isinstance(error, LineError) else ":"
+        raise InputError(f"{path}{separator} {error}") from None
+    return Geometry(species, [f"{path}: {warning}" for warning in warnings], structure.settings)
 
 
-def _with_spin(path: Path, species: Species, multiplicity: int | None) -> Geometry:
-    if multiplicity is not None:
-        return Geometry(replace(species, multiplicity=multiplicity))
-    if species.electrons % 2 == 0:
-        return Geometry(species)
-    warning = f"{path}: no multiplicity is given and {species.electrons} electrons are odd, so it is taken as a doublet"
-    return Geometry(replace(species, multiplicity=2), [warning])
+def _by_suffix(path: Path) -> _Format | None:
+    return next((form for form in _FORMATS if path.suffix.lower() in form.suffixes), None)
 
 
-def _charge_and_multiplicity(title: str) -> tuple[int | None, int | None]:
-    """None for what the title does not state. What it seems to state but cannot be read is an error."""
-    advice = "write the title as 'charge=0, multiplicity=1'"
-    if pair := _CHARGE_AND_MULTIPLICITY.fullmatch(title.lstrip("#! ")):
-        if pair[3] and pair[3][0] not in "#!":
-            raise InputError(f"the title starts like a charge and multiplicity but goes on; {advice}")
-        return int(pair[1]), int(pair[2])
-    found = {}
-    for key, words in _KEYWORDS.items():
-        values = {
-            int(value) for value in re.findall(rf"\b(?:{words})[\s=:\"']+{_INTEGER}(?![\w.])", title, re.IGNORECASE)
-        }
-        if len(values) > 1 or (not values and re.search(rf"\b(?:{words})\s*[=:]", title, re.IGNORECASE)):
-            raise InputError(f"the title does not give one whole number for the {key}")
-        found[key] = values.pop() if values else None
-    multiplicity = found["multiplicity"]
-    if multiplicity is None and found["unpaired"] is not None:
-        multiplicity = found["unpaired"] + 1
-    if multiplicity is None and re.search(
-        r"\bspin\s*[=:]|\b(?:triplet|quartet|quintet|sextet)\b", title, re.IGNORECASE
-    ):
-        raise InputError(f"the title speaks of spin but gives no multiplicity; {advice}")
-    return found["charge"], multiplicity
+def _by_content(text: str) -> _Format | None:
+    marked = (form for form in _FORMATS if form.mark and re.search(form.mark, text, re.IGNORECASE | re.MULTILINE))
+    return next(marked, None)
 
 
-def _angstrom_per_unit(title: str, settings: dict[str, str]) -> float:
-    if "T" in settings.get("pbc", "T" if "lattice" in settings else "").upper():
-        raise InputError("the structure is periodic; only molecules can be computed")
-    if not settings.get("properties", "species:S:1:pos:R:3").strip('"').startswith("species:S:1:pos:R:3"):
-        raise InputError("the columns must begin with the element and x, y, z")
-    unit = settings.get("unit", settings.get("units", "")).strip('"').lower()
-    if unit in ("bohr", "au", "a.u."):
-        return ANGSTROM_PER_BOHR
-    if re.search(r"\bbohrs?\b", title, re.IGNORECASE):
-        raise InputError("the title mentions bohr; write 'unit=bohr' if the coordinates are not in angstrom")
-    return 1.0
-
-
-def _fields(line: str, more_columns: bool) -> list[str]:
-    line = line.partition("#")[0].partition("!")[0]
-    fields = f" {line} ".replace(";", " ").replace("\t", " ").replace(", ", " ").replace(" ,", " ").split()
-    if len(fields) < 4 and "." in line:
-        fields = line.replace(",", " ").split()
-    if len(fields) < 4 or (len(fields) > 4 and not more_columns):
-        raise InputError(f"expected an element and three coordinates, found {len(fields)} fields")
-    return fields[:4]
-
-
-@cache
-def _element(label: str) -> str:
-    if re.fullmatch("[0-9]{1,3}", label) and 0 < int(label) < len(chemical_symbols):
-        return str(chemical_symbols[int(label)])
-    symbol = label.rstrip("0123456789").capitalize()
-    symbol = "H" if symbol in ("D", "T") else symbol
-    if not atomic_numbers.get(symbol):
-        raise InputError(f"'{label[:20]}' is not an element")
-    return symbol
-
-
-def _read_with_ase(path: Path, name: str) -> Geometry:
-    import ase.io
-    from ase.io.formats import filetype
-
+def _text(path: Path) -> str | None:
     check_size(path, MAX_GEOMETRY_BYTES)
     try:
-        kind = filetype(str(path.absolute()))
-        if kind == "extxyz":
-            return _read_xyz(path, name)
-        if kind in _UNSAFE_FORMATS or path.suffix.lower() in (".gz", ".bz2", ".xz"):
-            raise ValueError("databases, scripts and compressed files are not read")
-        options: dict[str, Any] = {"attach_calculator": True} if kind == "gaussian-in" else {}
-        atoms: Any = ase.io.read(path, format=kind, do_not_split_by_at_sign=True, **options)
-        stated = dict(atoms.info) | (dict(atoms.calc.parameters) if options else {})
+        return read_text(path, MAX_GEOMETRY_BYTES)
     except InputError:
-        raise
-    except Exception as error:  # ASE's readers raise all kinds on a bad file
-        raise InputError(f"{path}: ASE cannot read it as a geometry ({type(error).__name__}: {error})") from None
-    if atoms.pbc.any() and abs(atoms.cell.volume) > 2:  # PDB files often carry a unit cube that means nothing
-        raise InputError(f"{path}: the structure is periodic; only molecules can be computed")
-    charge, multiplicity = stated.get("charge"), stated.get("multiplicity", stated.get("mult"))
-    if kind in ("mol", "sdf"):
-        entries = re.findall(r"^M  CHG(.*)", read_text(path).split("$$$$")[0], re.MULTILINE)
-        charge = sum(int(value) for entry in entries for value in entry.split()[2::2]) if entries else None
-    if charge is None and atoms.has("initial_charges"):
-        charge = atoms.get_initial_charges().sum()
-    if multiplicity is None and atoms.has("initial_magmoms"):
-        multiplicity = abs(atoms.get_initial_magnetic_moments().sum()) + 1
-    species = Species.from_angstrom(name, atoms.get_chemical_symbols(), atoms.positions, round(float(charge or 0)))
-    geometry = _with_spin(path, species, None if multiplicity is None else round(float(multiplicity)))
-    if charge is None:
-        geometry.warnings.append(f"{path}: no charge could be read from this format, so it is taken as neutral")
-    return geometry
+        if _by_suffix(path) or path.suffix.lower() in (".inp", ".in") or path.name == "coord":
+            raise
+        return None  # it may be one of ASE's binary formats
+
+
+def _settle(structure: Structure, name: str) -> tuple[Species, list[str]]:
+    """The species, neutral and of lowest spin unless the file says otherwise, and the warnings."""
+    charge = structure.charge.settled()
+    multiplicity = structure.multiplicity.settled()
+    warnings = list(structure.warnings)
+    if charge is None and not structure.neutral_by_convention:
+        warnings.append("it states no charge, so it is taken as neutral")
+    species = Species.from_angstrom(name, structure.symbols, structure.positions, charge or 0)
+    species = replace(species, ghosts=frozenset(structure.ghosts))
+    lowest = 1 + species.electrons % 2
+    species = replace(species, multiplicity=lowest if multiplicity is None else multiplicity)
+    if faults := species.faults():
+        raise InputError("; ".join(faults))
+    if multiplicity is None and (warning := default_spin_warning(species)):
+        warnings.append(warning)
+    return species, warnings

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,8 @@ from xcforge.datasets.model import MAX_REACTIONS
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _MAX_ROWS = MAX_REACTIONS + 100
 _MAX_COLUMNS = 1000
+_MAX_UNPACKED_BYTES = 5 * MAX_FILE_BYTES
+_SAMPLE_CHARACTERS = 200_000
 
 # The line number, and the cells.
 Row = tuple[int, list[str]]
@@ -21,18 +24,25 @@ Row = tuple[int, list[str]]
 
 @dataclass
 class Sheet:
-    """The rows that are neither empty nor comments. `delimiter` is empty for a workbook."""
+    """A table as text.
+
+    Attributes
+    ----------
+    rows
+        Those that are not empty: the line number, and the cells.
+    delimiter
+        What parts the cells. It is empty for a workbook.
+    """
 
     rows: list[Row]
     delimiter: str
 
 
 def read_sheet(path: Path) -> Sheet:
-    """Of a workbook, the first sheet."""
+    """Read a text table, whose delimiter is told from its content, or the first sheet of a workbook."""
     sheet = _read_workbook(path) if path.suffix.lower() == ".xlsx" else _read_delimited(path)
     stripped = ((number, [cell.strip() for cell in cells]) for number, cells in sheet.rows)
-    sheet.rows = [(number, cells) for number, cells in stripped if any(cells)]
-    return sheet
+    return Sheet([(number, cells) for number, cells in stripped if any(cells)], sheet.delimiter)
 
 
 def _too_long(path: Path) -> InputError:
@@ -43,10 +53,10 @@ def _read_delimited(path: Path) -> Sheet:
     text = read_text(path)
     if text.count("\n") > _MAX_ROWS:
         raise _too_long(path)
-    sample = [line for line in text[:200_000].split("\n") if line.strip(",;\t| ") and not line.startswith("#")]
-    delimiter = next((mark for mark in "\t;|" if _splits_half(sample, mark)), ",")
+    delimiter = _delimiter(text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, start = [], 1
+    rows = []
+    start = 1
     try:
         for cells in reader:
             # An unclosed quote would swallow the reactions that follow it.
@@ -59,8 +69,15 @@ def _read_delimited(path: Path) -> Sheet:
     return Sheet(rows, delimiter)
 
 
-def _splits_half(lines: list[str], mark: str) -> bool:
-    return 2 * sum(sum(bool(cell.strip()) for cell in line.split(mark)) > 1 for line in lines) >= len(lines)
+def _delimiter(text: str) -> str:
+    """The first of tab, semicolon and bar that parts at least half of the rows; else the comma."""
+    lines = text[:_SAMPLE_CHARACTERS].split("\n")
+    rows = [line for line in lines if line.strip(",;\t| ") and not line.startswith("#")]
+    for mark in "\t;|":
+        filled_cells = [sum(bool(cell.strip()) for cell in row.split(mark)) for row in rows]
+        if 2 * sum(count > 1 for count in filled_cells) >= len(rows):
+            return mark
+    return ","
 
 
 def _read_workbook(path: Path) -> Sheet:
@@ -70,8 +87,8 @@ def _read_workbook(path: Path) -> Sheet:
     rows: list[Row] = []
     try:
         with ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > 5 * MAX_FILE_BYTES:
-                raise InputError(f"{path}: it unpacks to more than the limit of {5 * MAX_FILE_BYTES:,} bytes")
+            if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED_BYTES:
+                raise InputError(f"{path}: it unpacks to more than the limit of {_MAX_UNPACKED_BYTES:,} bytes")
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
             sheet = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets[0]
             sheet.reset_dimensions()  # some programs store a wrong extent, which would cut rows off
@@ -88,6 +105,6 @@ def _read_workbook(path: Path) -> Sheet:
 
 
 def _cell_text(value: object) -> str:
-    if isinstance(value, float) and len(repr(value).partition(".")[2]) == 3 and "e" not in repr(value):
+    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", repr(value)):
         return f"{value}0"  # a number cell such as 1.234 must not look like grouped thousands
     return "" if value is None else plain(str(value))

@@ -4,10 +4,24 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from xcforge.datasets.sources.gmtkn55 import GMTKN55_AUTHORS
+
 
 @dataclass(frozen=True)
 class Archive:
-    """A repository at one commit. `tables` holds the first half of the SHA-256 of each table of reactions."""
+    """A GitHub repository at one commit.
+
+    Attributes
+    ----------
+    name, repository, commit
+        Its short name, its owner/name, and the commit's hash.
+    folders
+        Those at its top that are unpacked.
+    tables
+        By path, the first half of the SHA-256 of each table of reactions.
+    credit
+        Its licence, and whom to cite for it.
+    """
 
     name: str
     repository: str
@@ -18,21 +32,26 @@ class Archive:
 
     @property
     def url(self) -> str:
+        """Where it is downloaded from."""
         return f"https://github.com/{self.repository}/archive/{self.commit}.tar.gz"
 
     @property
     def home(self) -> Path:
+        """Its folder in the cache."""
         return cache_folder() / "databases" / f"{self.name}-{self.commit[:12]}"
 
 
 @dataclass(frozen=True)
 class Entry:
+    """A published database: the `folder` of an `archive`, and its `authors` with their paper."""
+
     archive: Archive
     folder: str
     authors: str
 
     @property
     def citation(self) -> str:
+        """Whom to cite for using it."""
         return f"{self.authors}, and the original work behind each dataset that you use. {self.archive.credit}"
 
 
@@ -64,12 +83,13 @@ CATALOGUE = {
         "Yu, Zhang, Verma, He and Truhlar, Phys. Chem. Chem. Phys. 17, 12146 (2015); "
         "Yu, He and Truhlar, J. Chem. Theory Comput. 12, 1280 (2016)",
     ),
-    "GMTKN55": Entry(_ACCDB, "Databases/GMTKN/GMTKN55", "Goerigk et al., Phys. Chem. Chem. Phys. 19, 32184 (2017)"),
+    "GMTKN55": Entry(_ACCDB, "Databases/GMTKN/GMTKN55", GMTKN55_AUTHORS),
     "GSCDB": Entry(_GSCDB, ".", "Liang and Head-Gordon, the Gold-Standard Chemical Database GSCDB137"),
 }
 
 
 def catalogue_name(typed: str) -> str | None:
+    """The key of CATALOGUE that `typed` is in any letter case, or None."""
     return next((name for name in CATALOGUE if name.lower() == typed.lower()), None)
 
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from xcforge.datasets.model import Database, Dataset, Species
+from xcforge.datasets.model import Database, Dataset, Kind, Species
 from xcforge.datasets.readers import Geometry, read_sheet
 
 TABLE = Path("Info", "DatasetEval.xlsx")
@@ -15,25 +15,33 @@ CUSTOM_BASIS = "GEN"
 
 def with_prescribed_level(geometry: Geometry) -> Species:
     """The species with the basis and grid of its title. Q-Chem's 000099000590 means (99,590)."""
-    basis = geometry.settings.get("basis")
-    grid = re.fullmatch(r"(\d{6})(\d{6})", geometry.settings.get("xc_grid", ""))
-    return replace(
-        geometry.species, basis=basis and basis.replace("(-PP)", "-PP"), grid=grid and (int(grid[1]), int(grid[2]))
-    )
+    species = geometry.species
+    if basis := geometry.settings.get("basis"):
+        species = replace(species, basis=basis.replace("(-PP)", "-PP"))
+    if grid := re.fullmatch(r"(?P<radial>\d{6})(?P<angular>\d{6})", geometry.settings.get("xc_grid", "")):
+        species = replace(species, grid=(int(grid["radial"]), int(grid["angular"])))
+    return species
 
 
 def unsupported_reason(geometry: Geometry) -> str | None:
+    """Why a geometry cannot be computed as its title asks, or None."""
     if geometry.settings.get("multipole_field", "{}") != "{}":
         return "it needs an electric field, which xcforge does not apply"
     return None
 
 
 def describe_gscdb(database: Database, folder: Path) -> None:
+    """Give the database in `folder` its name, and each dataset the datatype of GSCDB's list and its kind."""
+    database.name = "GSCDB"
     listing = folder / "Info" / "Datasets.xlsx"
-    datatypes = (
-        {cells[0]: cells[1] for _, cells in read_sheet(listing).rows if len(cells) > 1} if listing.exists() else {}
-    )
+    rows = read_sheet(listing).rows if listing.exists() else []
+    datatypes = {cells[0]: cells[1] for _, cells in rows if len(cells) > 1}
     for name in database.datasets:
         datatype = datatypes.get(name, "")
-        kind = "RG" if name == "RG10N" else "NC" if datatype == "NC" else "TC"
-        database.datasets[name] = Dataset(kind, datatype)  # type: ignore[arg-type]
+        database.datasets[name] = Dataset(_kind(name, datatype), datatype)
+
+
+def _kind(dataset: str, datatype: str) -> Kind:
+    if dataset == "RG10N":
+        return "RG"
+    return "NC" if datatype == "NC" else "TC"

@@ -55,28 +55,36 @@ _DESCRIPTIONS = {
 
 
 def is_mgcdb84(database: Database) -> bool:
+    """Whether the database has four datasets that only MGCDB84 has together."""
     return {"HAT707", "YMPJ519", "RG10", "3B-69-DIM"} <= database.datasets.keys()
 
 
 def describe_mgcdb84(database: Database) -> None:
-    """Split off the multireference sets, and give each dataset its role, datatype and weight."""
+    """Give it its name, split off the multireference sets, and give each dataset its role, datatype and weight."""
+    database.name = "MGCDB84"
     database.reactions = [_by_reference(reaction) for reaction in database.reactions]
     references = defaultdict(list)
     for reaction in database.reactions:
         references[reaction.dataset].append(reaction.reference)
-    groups: dict[str, dict[str, float]] = defaultdict(dict)
     database.datasets = {name: _DESCRIPTIONS.get(name, Dataset()) for name in references}
+    groups: dict[str, dict[str, list[float]]] = defaultdict(dict)
     for name in references.keys() & _DESCRIPTIONS.keys():
-        datatype, energies = _DESCRIPTIONS[name].datatype, np.array(references[name])
-        groups[_WEIGHTED_AS.get(datatype, datatype)][name] = 1 / (len(energies) * np.sqrt(np.mean(energies**2)))
-    for group, raw in groups.items():
-        smallest, largest = min(raw.values()), max(raw.values())
-        exponent = log(2) / log(largest / smallest) if largest > smallest else 0
-        for name, value in raw.items():
+        datatype = _DESCRIPTIONS[name].datatype
+        groups[_WEIGHTED_AS.get(datatype, datatype)][name] = references[name]
+    for group, members in groups.items():
+        for name, relative in _relative_weights(members).items():
             # The thesis doubles the weights of the primary test set; RG10 has a weight of its own.
             doubled = 2 if _DESCRIPTIONS[name].role == "test" and group != "RG" else 1
-            weight = float((value / smallest) ** exponent * _GROUP_WEIGHTS[group] * doubled)
-            database.datasets[name] = replace(_DESCRIPTIONS[name], weight=weight)
+            database.datasets[name] = replace(_DESCRIPTIONS[name], weight=relative * _GROUP_WEIGHTS[group] * doubled)
+
+
+def _relative_weights(references: dict[str, list[float]]) -> dict[str, float]:
+    """One over each dataset's size times its RMS energy, squeezed by a power into the range from 1 to 2."""
+    raw = {name: 1 / (len(values) * np.sqrt(np.mean(np.square(values)))) for name, values in references.items()}
+    smallest = min(raw.values())
+    largest = max(raw.values())
+    exponent = log(2) / log(largest / smallest) if largest > smallest else 0
+    return {name: float((value / smallest) ** exponent) for name, value in raw.items()}
 
 
 def _by_reference(reaction: Reaction) -> Reaction:

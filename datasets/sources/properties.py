@@ -6,7 +6,7 @@ from typing import Any
 from ase.data import g2
 
 from xcforge.datasets.analysis import add_bond_length
-from xcforge.datasets.model import Database, Dataset
+from xcforge.datasets.model import Database, Dataset, Reaction
 from xcforge.datasets.sources.starter import starter_database
 from xcforge.datasets.units import KCAL_PER_HARTREE
 
@@ -26,17 +26,21 @@ def properties_database() -> Database:
     starter = starter_database()
     heats = replace(starter.datasets["G2-1"], datatype="heats of formation", role=None)
     database = Database("properties", datasets={"G2-HF": heats, "BL32": Dataset("BL", "bond lengths", source=_SOURCE)})
-    data: dict[str, Any] = g2.data
     for atomisation in starter.reactions:
         if atomisation.dataset in ("G2-1", "G2-2"):
-            molecule = atomisation.species[0]
-            heat = data[molecule]["enthalpy"] / KCAL_PER_HARTREE
-            parts = tuple(
-                (-coefficient, database.add(starter.species[name])) for coefficient, name in atomisation.parts
-            )
-            # The atoms' enthalpies and the zero-point and thermal terms are all that the two quantities differ by.
-            changes: dict[str, Any] = {"parts": parts, "reference": heat, "offset": heat + atomisation.reference}
-            database.reactions.append(replace(atomisation, name=f"G2-HF_{molecule}", dataset="G2-HF", **changes))
+            database.reactions.append(_heat_of_formation(atomisation))
+            for name in atomisation.species:
+                database.add(starter.species[name])
     for formula, length in _LENGTHS.items():
         add_bond_length(database, "BL32", formula, length, 3 if formula in _TRIPLETS else None)
     return database
+
+
+def _heat_of_formation(atomisation: Reaction) -> Reaction:
+    molecule = atomisation.species[0]
+    data: dict[str, Any] = g2.data
+    heat = data[molecule]["enthalpy"] / KCAL_PER_HARTREE
+    formation = tuple((-coefficient, name) for coefficient, name in atomisation.parts)
+    # The atoms' enthalpies and the zero-point and thermal terms are all that the two quantities differ by.
+    offset = heat + atomisation.reference
+    return Reaction(f"G2-HF_{molecule}", "G2-HF", formation, heat, offset=offset, has_spin_orbit=True)

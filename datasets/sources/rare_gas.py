@@ -14,7 +14,13 @@ PARAMETERS = {
 
 
 def tang_toennies(pair: tuple[str, str], distance: float) -> float:
-    """The interaction energy in hartree at `distance` bohr."""
+    """The interaction energy of a pair of PARAMETERS, in hartree, at `distance` bohr.
+
+    Examples
+    --------
+    >>> round(tang_toennies(("Ar", "Ar"), 7.10), 6)
+    -0.000455
+    """
     prefactor, exponent, c6, c8, c10, _ = PARAMETERS[pair]
     x = exponent * distance
     energy = prefactor * exp(-x)

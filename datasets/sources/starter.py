@@ -58,6 +58,7 @@ def starter_database() -> Database:
 
 
 def _from_ase(name: str, entry: dict[str, Any], positions: str = "positions") -> Species:
+    """From an entry of ASE's tables, whose key `positions` holds the geometry."""
     multiplicity = 1 + round(sum(entry["magmoms"] or [0]))
     charge = round(entry.get("charge", 0))
     return Species.from_angstrom(name, string2symbols(entry["symbols"]), entry[positions], charge, multiplicity)
@@ -77,11 +78,13 @@ def _add_g2(database: Database) -> None:
         atoms = molecule.composition
         # Molecular enthalpies of formation are at 298 K; the atomic ones are at 0 K, and their
         # thermal corrections are those of the elements in their standard states.
-        atomic = sum(n * (data[symbol]["enthalpy"] - data[symbol]["thermal correction"]) for symbol, n in atoms.items())
-        energy = atomic - entry["enthalpy"] + entry["ZPE"] + entry["thermal correction"]
-        parts = ((-1, database.add(molecule)), *((n, symbol) for symbol, n in atoms.items()))
+        enthalpies = {symbol: data[symbol]["enthalpy"] - data[symbol]["thermal correction"] for symbol in atoms}
+        atomic = sum(count * enthalpies[symbol] for symbol, count in atoms.items())
+        kcal = atomic - entry["enthalpy"] + entry["ZPE"] + entry["thermal correction"]
+        parts = ((-1, database.add(molecule)), *((count, symbol) for symbol, count in atoms.items()))
         dataset = entry["database"]
-        database.reactions.append(Reaction(f"{dataset}_{name}", dataset, parts, energy / KCAL_PER_HARTREE))
+        reaction = Reaction(f"{dataset}_{name}", dataset, parts, kcal / KCAL_PER_HARTREE, has_spin_orbit=True)
+        database.reactions.append(reaction)
 
 
 def _add_dbh24(database: Database) -> None:
@@ -100,21 +103,24 @@ def _add_s22(database: Database) -> None:
     data: dict[str, Any] = s22.data
     for name in s22.s22:
         entry = data[name]
-        split = entry["dimer atoms"][0]
         dimer = _from_ase(f"S22_{name}", entry)
-        parts = ((1, database.add(dimer)), *_monomers(database, dimer, split))
+        parts = ((1, database.add(dimer)), *_monomers(database, dimer, entry["dimer atoms"][0]))
         database.reactions.append(Reaction(dimer.name, "S22", parts, entry["interaction energy CC"] / EV_PER_HARTREE))
+        _add_s22x5_curve(database, f"S22x5_{name}", entry)
 
-        curve = f"S22x5_{name}"
-        dimers = [_from_ase(f"{curve}_{scale}", entry, f"positions {scale}") for scale in _S22X5_SCALES]
-        monomers = _monomers(database, dimers[1], split)
-        for dimer, energy in zip(dimers, entry["interaction energies s22x5"], strict=True):
-            distance = separation(dimer, split)
-            parts = ((1, database.add(dimer)), *monomers)
-            database.reactions.append(Reaction(dimer.name, "S22x5", parts, energy / EV_PER_HARTREE, curve, distance))
+
+def _add_s22x5_curve(database: Database, curve: str, entry: dict[str, Any]) -> None:
+    split = entry["dimer atoms"][0]
+    dimers = {scale: _from_ase(f"{curve}_{scale}", entry, f"positions {scale}") for scale in _S22X5_SCALES}
+    monomers = _monomers(database, dimers["1.0"], split)
+    for dimer, energy in zip(dimers.values(), entry["interaction energies s22x5"], strict=True):
+        distance = separation(dimer, split)
+        parts = ((1, database.add(dimer)), *monomers)
+        database.reactions.append(Reaction(dimer.name, "S22x5", parts, energy / EV_PER_HARTREE, curve, distance))
 
 
 def _monomers(database: Database, dimer: Species, split: int) -> list[tuple[int, str]]:
+    """Add the first `split` atoms and the rest as species, and return their parts in the interaction energy."""
     halves = {"A": range(split), "B": range(split, len(dimer.symbols))}
     return [(-1, database.add(dimer.fragment(f"{dimer.name}_{label}", atoms))) for label, atoms in halves.items()]
 

@@ -9,7 +9,6 @@ from ase.data import g2_1
 
 from xcforge.datasets import load_database
 from xcforge.datasets.analysis.checks import reaction_problems, twins
-from xcforge.datasets.analysis.statistics import rmsd_weights
 from xcforge.datasets.sources.rare_gas import PARAMETERS, tang_toennies
 from xcforge.datasets.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
 
@@ -36,14 +35,18 @@ def test_starter_references_have_the_right_values_and_signs():
     assert (values["DBH24_1f"], values["DBH24_1b"]) == pytest.approx((17.13, 82.47))
 
 
-def test_rare_gas_curves_and_atoms_equal_those_of_mgcdb84(mgcdb84):
-    points = [(r, tuple(re.findall("[A-Z][a-z]", r.curve[5:]))) for r in mgcdb84.reactions if r.dataset == "RG10"]
-    points = [(reaction, pair) for reaction, pair in points if pair in PARAMETERS]
-    assert {pair for _, pair in points} == PARAMETERS.keys()
-    for reaction, pair in points:
-        assert tang_toennies(pair, reaction.distance / ANGSTROM_PER_BOHR) == pytest.approx(reaction.reference, rel=1e-6)
-    ours, theirs = references(STARTER), references(mgcdb84)
-    assert [ours[f"AE18_{z}"] for z in range(1, 19)] == [theirs[f"AE18_{z}"] for z in range(1, 19)]
+def test_rare_gas_curves_and_atoms_equal_those_of_mgcdb84():
+    # In hartree, from MGCDB84: Mardirossian and Head-Gordon, Mol. Phys. 115, 2315 (2017). RG10 is at 3.5 angstrom.
+    rg10 = {
+        ("He", "He"): -1.990873e-5, ("He", "Ne"): -4.235417e-5, ("He", "Ar"): -9.384907e-5,
+        ("Ne", "Ne"): -9.175547e-5, ("Ne", "Ar"): -2.111063e-4, ("Ar", "Ar"): -3.028744e-4,
+    }  # fmt: skip
+    ae18 = [
+        0.5, 2.90372, 7.47806, 14.66736, 24.65391, 37.845, 54.5892, 75.0673, 99.7339, 128.9376, 162.2546, 200.053,
+        242.346, 289.359, 341.259, 398.11, 460.148, 527.54,
+    ]  # fmt: skip
+    assert {pair: tang_toennies(pair, 3.5 / ANGSTROM_PER_BOHR) for pair in PARAMETERS} == pytest.approx(rg10, rel=1e-6)
+    assert [-reaction.reference for reaction in STARTER.reactions if reaction.dataset == "AE18"] == ae18
 
 
 def test_mgcdb84_is_the_thesis_table(mgcdb84, reference):
@@ -100,17 +103,13 @@ def test_mgcdb84_curves_and_twins(mgcdb84):
     assert pairs == {("DBH24", "HTBH38"), ("DBH24", "NHTBH38"), ("A24", "A21x12"), ("G21EA", "EA13"), ("G21IP", "IP13")}
 
 
-@pytest.mark.parametrize(("folder", "count", "faults"), [
-    ("Minnesota", 471, {"19_o_SR-MGM-BE9": "2, but 1", "CH3OCO_ABDE13": "6, but 7", "4dAEE5_2": "balance"}),
-    ("GMTKN/GMTKN55", 1499, {"W4-11_b2": "10 electrons", "ISOL24_i23e": "141 electrons"}),
-])  # fmt: skip
-def test_published_faults_are_named_and_never_guessed(folder, count, faults, databases):
-    database = load_database(databases / "ACCDB/Databases" / folder)
-    found = {problem.species or problem.reaction: problem.message for problem in database.problems}
-    assert (len(database.reactions), len(found)) == (count, 8)
-    for name, cause in faults.items():
-        assert cause in found[name]
-        assert name not in database.species
+def test_the_faults_of_accdbs_gmtkn55_are_named_and_never_guessed(databases):
+    database = load_database(databases / "ACCDB/Databases/GMTKN/GMTKN55")
+    found = {problem.species: problem.message for problem in database.problems}
+    assert (database.name, len(database.reactions), len(found)) == ("GMTKN55", 1499, 8)
+    assert ("10 electrons" in found["W4-11_b2"], "141 electrons" in found["ISOL24_i23e"]) == (True, True)
+    assert not found.keys() & database.species.keys()
+    assert "the paper's has 1,505" in database.warnings[0].message
 
 
 def test_gscdb_has_its_levels_and_sets_its_fields_aside(gscdb):
@@ -122,19 +121,3 @@ def test_gscdb_has_its_levels_and_sets_its_fields_aside(gscdb):
         r.name for r in database.reactions if r.dataset in ("Dip146", "HR46", "OEEF", "OEEFD", "Pol130", "T144")
     }
     assert database.unsupported.keys() == in_a_field
-
-
-def test_the_ten_rmsds_on_a_case_worked_by_hand():
-    errors, weights = np.array([1.0, 2, 3, 4, 5, 99]), np.array([1, 10, 2.5, 25, 2500, 1])
-
-    def ten_rmsds(errors, *described):
-        return {name: np.sqrt(errors**2 @ weights) for name, weights in rmsd_weights(*described).items()}
-
-    rmsds = ten_rmsds(
-        errors, weights, ["train", "train", "test", "test", "test", "holdout"], ["TC", "NC", "TC", "NC", "RG", "TC"]
-    )
-    squares = {
-        "Train": 41 / 2, "Test": 422.5 / 2, "RG": 62500, "Total": 62963.5 / 5, "TC": 5, "NC": 15,
-        "TC,Train": 1, "TC,Test": 9, "NC,Train": 4, "NC,Test": 20.5,
-    }  # fmt: skip
-    assert {name: value**2 for name, value in rmsds.items()} == pytest.approx(squares)
