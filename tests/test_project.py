@@ -65,11 +65,77 @@ def test_parts_import_only_earlier_parts(package):
         assert used <= set(order[: order.index(part) + 1]), path
 
 
+def source_files(*packages):
+    return sorted(path for package in packages for path in (ROOT / package).rglob("*.py"))
+
+
+def names_an_inner_module(path, name):
+    """Whether the file at `path`, in importing this dotted name, goes past the __init__.py of a folder it is not in."""
+    place = ROOT
+    for part in name.split(".")[1:]:
+        if (place / f"{part}.py").is_file():
+            return place not in path.parents
+        place /= part
+    return False
+
+
+def test_imports_of_inner_modules_are_seen():
+    path = ROOT / "datasets" / "readers" / "table.py"
+    allowed = ["datasets.errors.InputError", "datasets.readers.numbers.x", "datasets.model.Species", "search.Matrix"]
+    inner = ["datasets.model.species.Species", "datasets.model.species", "search.matrix.Matrix"]
+    assert [name for name in allowed + inner if names_an_inner_module(path, f"xcforge.{name}")] == inner
+
+
+@pytest.mark.xfail(strict=False, reason="some imports still name inner modules")
+def test_other_subpackages_are_used_through_their_init():
+    faults = [
+        f"{path.relative_to(ROOT)}: {name}"
+        for path in source_files(*MAY_IMPORT)
+        for name in imported(path)
+        if name.startswith("xcforge.") and names_an_inner_module(path, name)
+    ]
+    assert faults == []
+
+
+def private_names_used(path):
+    """Underscore names that a file takes from other objects or modules, or overrides, and does not define itself."""
+    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    names = {part for name in imported(path) if name.startswith("pyscf") for part in name.split(".")}
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    own |= {node.target.id for node in nodes if isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name)}
+    own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self"}
+    names |= {node.attr for node in attributes if node.attr not in own or ast.unparse(node.value) == "super()"}
+    for node in nodes:
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "setattr", "hasattr"):
+            names |= {argument.value for argument in node.args[1:2] if isinstance(argument, ast.Constant)}
+    named_tuple_methods = {"_replace", "_asdict", "_fields", "_make"}
+    return {name for name in names if name.startswith("_") and not name.endswith("__")} - named_tuple_methods
+
+
+def test_uses_of_private_names_are_seen(tmp_path):
+    (tmp_path / "sample.py").write_text(
+        "from pyscf.scf import _vhf\n"
+        "class Own(Base):\n"
+        "    def _finalize(self):\n"
+        "        self._mine = self.mol._atm, getattr(self, '_eri'), self._mine.__class__\n"
+        "        return super()._finalize()\n"
+    )
+    assert private_names_used(tmp_path / "sample.py") == {"_vhf", "_atm", "_eri", "_finalize"}
+
+
+@pytest.mark.xfail(strict=False, reason="some uses have yet to move to pyscf_private.py")
+def test_only_one_module_uses_the_private_parts_of_pyscf():
+    others = [path for path in source_files("functional", "workflows") if path.name != "pyscf_private.py"]
+    assert {str(path.relative_to(ROOT)): names for path in others if (names := private_names_used(path))} == {}
+
+
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_every_public_name_exists_and_is_documented(package):
     module = importlib.import_module(f"xcforge.{package}")
     manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    assert [name for name in module.__all__ if not hasattr(module, name) or f"`{name}" not in manual] == []
+    documented = set(re.findall(r"`(\w+)(?:\(.*?\))?`", manual))
+    assert [name for name in module.__all__ if not hasattr(module, name) or name not in documented] == []
 
 
 def test_environment_yml_is_in_step_with_pyproject():

@@ -7,6 +7,9 @@ import pytest
 
 SNAPSHOT = Path(__file__).parent / "248741f"
 
+# Defaults that are spelt anew and mean the same: every power of the release's terms, and all sizes.
+RESPELT = {"design.search.truncation": "None", "design.search.sizes": "[]"}
+
 
 def recorded(name):
     return json.loads((SNAPSHOT / f"{name}.json").read_text())
@@ -63,7 +66,7 @@ def changes(old, new):
         now = new[name]
         if now["required"] and not before["required"]:
             yield f"{name} is now required"
-        if not before["required"] and now["default"] != before["default"]:
+        if not before["required"] and now["default"] not in (before["default"], RESPELT.get(name)):
             yield f"{name} had the default {before['default']}"
         if now.get("choices") and (lost := set(before["choices"]) - set(now["choices"])):
             yield f"{name} no longer takes {lost}"
