@@ -1,14 +1,22 @@
-"""Best-subset least squares: arrays in, arrays out."""
+"""Best-subset least squares: arrays in, arrays out. Nothing here knows any chemistry.
 
-from xcforge.search.exhaustive import MAX_TOP, Settings, search, search_all
-from xcforge.search.filters import CurveMinima, Filter, MagnitudeBound, PolynomialBounds
+Start at exhaustive.py. It cuts a `Space` of subsets into `Blocks`, which sieve them (scan_kernel.py, fit_kernel.py)
+and hand the survivors to the `Fitter`; a `Ranking` keeps the best. freezing.py and heuristic.py reach larger sizes
+with the same parts, and smooth.py fits all terms at once. docs/search.md says why the sieves miss nothing.
+"""
+
+from xcforge.search.constraints import Constraint
+from xcforge.search.executors import Executor, run_here, run_in_threads
+from xcforge.search.exhaustive import search, search_all
+from xcforge.search.filters import CurveMinima, Filter, LinearBounds, MagnitudeBound, PolynomialBounds
+from xcforge.search.fingerprints import fingerprint
 from xcforge.search.freezing import Round, search_by_freezing
 from xcforge.search.heuristic import search_heuristically
 from xcforge.search.matrix import MAX_TERMS, Array, Matrix, SearchError, Subsets
-from xcforge.search.problem import Executor, fingerprint, run_here, run_in_threads
 from xcforge.search.resampling import best_of, bootstrap_counts, leverages, resampled
-from xcforge.search.results import Observer, SizeResult
+from xcforge.search.results import SizeResult
 from xcforge.search.selection import select_size
+from xcforge.search.settings import MAX_TOP, Observer, Settings
 from xcforge.search.smooth import Unfitness
 from xcforge.search.space import Space
 

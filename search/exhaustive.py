@@ -2,104 +2,134 @@
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from typing import NamedTuple
 
 from xcforge.search.blocks import Blocks
-from xcforge.search.filters import Filter
-from xcforge.search.matrix import Matrix, SearchError
+from xcforge.search.executors import Executor, Task
+from xcforge.search.fingerprints import fingerprint
+from xcforge.search.matrix import Matrix, QrFactors, SearchError
 from xcforge.search.neighbours import by_usefulness
-from xcforge.search.problem import Executor, Problem, Task, fingerprint, run_here
-from xcforge.search.results import Observer, SizeResult
+from xcforge.search.results import SizeResult
+from xcforge.search.settings import Settings
 from xcforge.search.space import Space
 from xcforge.search.tally import Tally
 
-MAX_TOP = 1_000_000
 _SECONDS_BETWEEN_CHECKPOINTS = 5
-
-
-@dataclass(frozen=True)
-class Settings:
-    """`top` fits of each size are kept: the best of all that pass the `filters`, or with `cut_first`, as in the
-    thesis, those of the `top` best that pass. Finished blocks are kept in the folder `checkpoints`."""
-
-    top: int = 100
-    filters: Sequence[Filter] = ()
-    cut_first: bool = False
-    executor: Executor = run_here
-    checkpoints: Path | None = None
-    observer: Observer = field(default_factory=Observer)
-    block_cost: int | None = None
-
-    def problem(self, matrix: Matrix) -> Problem:
-        if not 1 <= self.top <= MAX_TOP:
-            raise SearchError(f"top must be from 1 to {MAX_TOP:,}, not {self.top}")
-        return Problem(matrix.factors, tuple(self.filters), self.top, self.cut_first)
+# For a search of one block, which is not worth timing.
+_SECONDS_PER_TASK = 0.1
+_SECONDS_PER_COST = 1e-9
 
 
 def search(
     matrix: Matrix, sizes: Iterable[int], space: Space | None = None, settings: Settings | None = None
 ) -> dict[int, SizeResult]:
-    """Fit every subset of each size. The space defaults to all columns."""
+    """Find the best fits among all subsets of each size.
+
+    Parameters
+    ----------
+    matrix : Matrix
+    sizes : iterable of int
+        Numbers of terms, forced ones included.
+    space : Space, optional
+        The subsets to search. By default, all.
+    settings : Settings, optional
+        How many fits to keep, the filters and constraints, and where to run.
+
+    Returns
+    -------
+    dict
+        A `SizeResult` for each size.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> u = np.linspace(0, 1, 20)
+    >>> powers = np.vander(u, 5, increasing=True)
+    >>> matrix = Matrix(powers, 2 * u - 3 * u**4, np.ones(20), np.ones(20), ("1", "u", "u2", "u3", "u4"))
+    >>> pairs = search(matrix, [2])[2]
+    >>> pairs.searched, pairs.subsets[0].tolist(), pairs.coefficients[0].round(6).tolist()
+    (10, [1, 4], [2.0, -3.0])
+    """
     space = space or Space(tuple(range(len(matrix.terms))))
     results = search_all(matrix, [(space, size) for size in sorted(set(sizes))], settings or Settings())
     return {result.size: result for result in results}
 
 
-def search_all(matrix: Matrix, jobs: Sequence[tuple[Space, int]], settings: Settings) -> list[SizeResult]:
-    """Search each (space, size), with the blocks of all of them in one stream of tasks."""
-    problem = settings.problem(matrix)
-    identity = fingerprint(matrix, problem.filters, problem.top, problem.cut_first)
-    tallies = [
-        Tally(
-            Blocks(problem, fittable(problem, space, size), size, settings.block_cost), identity, settings.checkpoints
-        )
-        for space, size in jobs
-    ]
-    counts = [space.count(size) for space, size in jobs]
-    settings.observer.planned(sum(counts), _prepare(tallies, settings.executor))
+def search_all(matrix: Matrix, searches: Sequence[tuple[Space, int]], settings: Settings) -> list[SizeResult]:
+    """As `search`, with a result for each (space, size) in `searches`. Their blocks form one stream of tasks."""
+    fitter = settings.fitter(matrix)
+    identity = fingerprint(matrix, fitter.filters, fitter.top, fitter.cut_first, *fitter.constraints)
+    tallies = []
+    for space, size in searches:
+        blocks = Blocks(fitter, fittable(fitter.factors, space, size), size, settings.block_cost)
+        tallies.append(Tally(blocks, identity, settings.checkpoints))
+    counts = [space.count(size) for space, size in searches]
+
+    core_seconds = _prepare(tallies, settings.executor)
+    settings.observer.planned(sum(counts), core_seconds)
     _run_blocks(tallies, settings)
+
     results = []
     for tally, count in zip(tallies, counts, strict=True):
         if tally.searched != tally.blocks.space.count(tally.blocks.size):
             raise RuntimeError(f"the blocks covered {tally.searched} subsets, which is not the whole space")
-        deficient = tally.deficient + count - tally.searched
-        results.append(SizeResult.of(problem, tally.ranking.fits(), count, deficient, exhaustive=True))
+        deficient_on_sight = count - tally.searched
+        deficient = tally.deficient + deficient_on_sight
+        results.append(SizeResult.of(fitter, tally.ranking.fits(), count, deficient, exhaustive=True))
     return results
 
 
-def fittable(problem: Problem, space: Space, size: int) -> Space:
-    """The space without the subsets that are rank-deficient on sight."""
-    train = problem.factors.train
-    if size < 1 or not all(0 <= column < len(train) - 1 for column in space.forced + space.optional):
-        raise SearchError(f"a size must be 1 or more, and a space must name columns from 0 to {len(train) - 2}")
-    if size > problem.factors.train_points or not train[list(space.forced)].any(axis=1).all():
+def fittable(factors: QrFactors, space: Space, size: int) -> Space:
+    """The space without the subsets that are rank-deficient on sight: too large, or with a column of zeros."""
+    terms = factors.b_column
+    if size < 1 or not all(0 <= column < terms for column in space.forced + space.optional):
+        raise SearchError(f"a size must be 1 or more, and a space must name columns from 0 to {terms - 1}")
+    nonzero = [row.any() for row in factors.train]
+    if size > factors.train_points or not all(nonzero[column] for column in space.forced):
         return Space(())
-    if space.requires:
+    if space.requires:  # without its parent, a column would count as free of it
         return space
-    return replace(space, optional=tuple(column for column in space.optional if train[column].any()))
+    return replace(space, optional=tuple(column for column in space.optional if nonzero[column]))
 
 
-def _plan(blocks: Blocks, limit: float, begun: bool) -> tuple[tuple[int, ...], float, float]:
-    """The order of the columns, the first limit, and the seconds for all blocks."""
+class _Survey(NamedTuple):
+    """The order of the columns, the first threshold, and the seconds for all blocks on one core."""
+
+    order: tuple[int, ...]
+    threshold: float
+    seconds: float
+
+
+def _survey(blocks: Blocks, threshold: float, begun: bool) -> _Survey:
+    """A search that has begun keeps its order, by which its blocks are numbered."""
     if not begun:
         if blocks.depth:
-            blocks = replace(blocks, order=by_usefulness(blocks.problem, blocks.space, blocks.size))
-        limit = blocks.first_limit()
-    return blocks.order, limit, blocks.estimate_seconds(limit)
+            blocks = replace(blocks, order=by_usefulness(blocks.fitter, blocks.space, blocks.size))
+        threshold = blocks.first_threshold()
+    return _Survey(blocks.order, threshold, blocks.estimate_seconds(threshold))
 
 
 def _prepare(tallies: Sequence[Tally], executor: Executor) -> float:
-    """Give each large job its plan; return the seconds that the remaining blocks would take on one core."""
-    unfinished = [tally for tally in tallies if not tally.finished]
-    large = {f"plan-{index}": tally for index, tally in enumerate(unfinished) if tally.blocks.count > 1}
-    seconds = sum(0.1 + 1e-9 * tally.blocks.cost for tally in unfinished if tally.blocks.count == 1)
-    tasks = [(name, partial(_plan, job.blocks, job.ranking.limit, job.done > 0)) for name, job in large.items()]
-    for name, (order, limit, whole) in executor(tasks):
+    """Survey each large search; return the seconds that all remaining blocks would take on one core."""
+    seconds = 0.0
+    large: dict[str, Tally] = {}
+    tasks: list[Task] = []
+    for index, tally in enumerate(tallies):
+        if tally.finished:
+            continue
+        if tally.blocks.count == 1:
+            seconds += _SECONDS_PER_TASK + _SECONDS_PER_COST * tally.blocks.cost
+            continue
+        name = f"survey-{index}"
+        large[name] = tally
+        tasks.append((name, partial(_survey, tally.blocks, tally.ranking.threshold, begun=tally.done > 0)))
+    for name, survey in executor(tasks):
         tally = large[name]
-        tally.blocks, tally.ranking.limit = replace(tally.blocks, order=order), limit
-        seconds += whole * (1 - tally.done / tally.blocks.count)
+        tally.blocks = replace(tally.blocks, order=survey.order)
+        tally.ranking.threshold = survey.threshold
+        seconds += survey.seconds * (1 - tally.done / tally.blocks.count)
     return seconds
 
 
@@ -107,25 +137,27 @@ def _run_blocks(tallies: Sequence[Tally], settings: Settings) -> None:
     running: dict[str, tuple[Tally, int]] = {}
 
     def tasks() -> Iterator[Task]:
+        """Made one by one, so that each gets the latest threshold."""
         for index, tally in enumerate(tallies):
-            ahead = set(tally.ahead)
+            finished_earlier = set(tally.ahead)
             for number in range(tally.next_block, tally.blocks.count):
-                if number not in ahead:
+                if number not in finished_earlier:
                     name = f"fits_of_{tally.blocks.size}_terms-{index}-{number}"
-                    running[name] = tally, number
-                    yield name, partial(tally.blocks.run, number, tally.ranking.limit)
+                    running[name] = (tally, number)
+                    yield name, partial(tally.blocks.run, number, tally.ranking.threshold)
 
-    def report() -> None:
-        done = sum(tally.blocks.cost * tally.done // max(tally.blocks.count, 1) for tally in tallies)
-        settings.observer.advanced(done / total if total else 1.0)
-
-    total = sum(tally.blocks.cost for tally in tallies)
     saved_at = time.monotonic()
-    report()
+    settings.observer.advanced(_fraction_done(tallies))
     for name, result in settings.executor(tasks()):
         tally, number = running.pop(name)
         tally.add(number, result)
         if tally.finished or time.monotonic() - saved_at > _SECONDS_BETWEEN_CHECKPOINTS:
             tally.save()
             saved_at = time.monotonic()
-        report()
+        settings.observer.advanced(_fraction_done(tallies))
+
+
+def _fraction_done(tallies: Sequence[Tally]) -> float:
+    total = sum(tally.blocks.cost for tally in tallies)
+    done = sum(tally.blocks.cost * tally.done // tally.blocks.count for tally in tallies if tally.done)
+    return done / total if total else 1.0

@@ -1,27 +1,37 @@
-"""The loops of the filters."""
+"""The loops of the filters.
+
+A *net* holds the Bernstein coefficients of a polynomial on a rectangle, row after row in a flat array. The polynomial
+lies between the net's extremes, and equals it at the four corners. Halving the rectangle draws the net closer to it.
+"""
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from xcforge.search.matrix import Array, Subsets
+from xcforge.search.matrix import Array, Flags, Subset, Subsets
 
-_TOLERANCE = 1e-9
+TOLERANCE = 1e-9
+# Sixty halvings of each axis reach the precision of a double.
 _MAX_DEPTH = 120
+# A cut is made at a point where a bound is broken by no less than about nine tenths of the most.
+_CUT_SLACK = 0.1
 
 
 @njit(cache=True, nogil=True)
-def _predict(offset: Array, slopes: Array, subset: NDArray[np.int16], coefficients: Array, result: Array) -> None:
-    for p in range(len(result)):
-        result[p] = offset[p]
-    for i in range(len(subset)):
-        slope, coefficient = slopes[subset[i]], coefficients[i]
-        for p in range(len(result)):
-            result[p] += coefficient * slope[p]
+def _predict(offset: Array, slopes: Array, subset: Subset, coefficients: Array, result: Array) -> None:
+    """result = offset + coefficients @ slopes[subset]"""
+    for quantity in range(len(result)):
+        result[quantity] = offset[quantity]
+    for term in range(len(subset)):
+        slope = slopes[subset[term]]
+        coefficient = coefficients[term]
+        for quantity in range(len(result)):
+            result[quantity] += coefficient * slope[quantity]
 
 
 @njit(cache=True, nogil=True)
-def within(offset: Array, slopes: Array, subsets: Subsets, coefficients: Array, limit: float) -> NDArray[np.bool_]:
+def within(offset: Array, slopes: Array, subsets: Subsets, coefficients: Array, limit: float) -> Flags:
+    """For each fit, whether no quantity is larger than `limit` in magnitude."""
     passed = np.ones(len(subsets), np.bool_)
     values = np.empty_like(offset)
     for fit in range(len(subsets)):
@@ -34,38 +44,143 @@ def within(offset: Array, slopes: Array, subsets: Subsets, coefficients: Array, 
 
 
 @njit(cache=True, nogil=True)
-def bounded(
-    offset: Array, slopes: Array, subsets: Subsets, coefficients: Array, low: float, high: float
-) -> NDArray[np.bool_]:
-    """A polynomial lies between the extremes of its Bernstein coefficients, and equals them at the corners.
-    Halve the domain until one of these facts decides."""
+def bounded(offset: Array, slopes: Array, subsets: Subsets, coefficients: Array, low: float, high: float) -> Flags:
+    """For each fit, whether its polynomial stays between `low` and `high`. `offset` and `slopes` are nets.
+
+    The domain is halved until a corner is outside the bounds, or all nets are inside.
+    """
     rows, columns = offset.shape
+    flat_offset = offset.reshape(-1)
+    flat_slopes = slopes.reshape(len(slopes), -1)
     passed = np.ones(len(subsets), np.bool_)
     stack = np.empty((_MAX_DEPTH, rows * columns))
-    flat_offset, flat_slopes = offset.reshape(-1), slopes.reshape(len(slopes), -1)
     for fit in range(len(subsets)):
         _predict(flat_offset, flat_slopes, subsets[fit], coefficients[fit], stack[0])
-        top = 0
-        while top >= 0:
-            net = stack[top]
-            corners = net[0], net[columns - 1], net[len(net) - columns], net[len(net) - 1]
-            if not (low - _TOLERANCE / 2 <= min(corners) and max(corners) <= high + _TOLERANCE / 2):
+        depth = 0
+        while depth >= 0:
+            net = stack[depth]
+            corners = _corners(net, columns)
+            if not (low - TOLERANCE / 2 <= min(corners) and max(corners) <= high + TOLERANCE / 2):
                 passed[fit] = False
                 break
-            if top == _MAX_DEPTH - 1 or (low - _TOLERANCE <= net.min() and net.max() <= high + _TOLERANCE):
-                top -= 1
-            elif _bend(net, rows, columns, columns, 1) > _bend(net, columns, 1, rows, columns):
-                _halve(net, stack[top + 1], rows, columns, columns, 1)
-                top += 1
+            if depth == _MAX_DEPTH - 1 or (low - TOLERANCE <= net.min() and net.max() <= high + TOLERANCE):
+                depth -= 1
             else:
-                _halve(net, stack[top + 1], columns, 1, rows, columns)
-                top += 1
+                _halve_where_most_bent(net, stack[depth + 1], rows, columns)
+                depth += 1
     return passed
 
 
 @njit(cache=True, nogil=True)
+def polynomial_cuts(
+    offset: Array, slopes: Array, subset: Subset, coefficients: Array, low: float, high: float, negligible: float
+) -> tuple[Array, Array]:
+    """The slopes and floors of `Cuts`: one for each bound that this fit breaks by more than about `negligible`.
+
+    A fit that has none where that is zero passes `bounded`.
+    """
+    tolerance = max(negligible, TOLERANCE / 8)
+    rows, columns = offset.shape
+    net = np.empty(rows * columns)
+    _predict(offset.reshape(-1), slopes.reshape(len(slopes), -1), subset, coefficients, net)
+    cut_slopes = np.empty((2, len(subset)))
+    floors = np.empty(2)
+    count = 0
+    # The upper bound of a polynomial is a lower bound of its negative.
+    for sign, bound in ((1.0, low), (-1.0, high)):
+        first, second = _deepest_dip(net, sign, rows, columns, sign * bound, tolerance)
+        if not np.isnan(first):
+            for term in range(len(subset)):
+                cut_slopes[count, term] = sign * _value_at(slopes[subset[term]], first, second)
+            floors[count] = sign * (bound - _value_at(offset, first, second))
+            count += 1
+    return cut_slopes[:count], floors[:count]
+
+
+@njit(cache=True, nogil=True)
+def _deepest_dip(
+    whole_net: Array, sign: float, rows: int, columns: int, floor: float, tolerance: float
+) -> tuple[float, float]:
+    """About where in the unit square `sign` times a polynomial lies furthest below `floor`; NaN if it nowhere does."""
+    first = second = np.nan
+    stack = np.empty((_MAX_DEPTH, rows * columns))
+    boxes = np.empty((_MAX_DEPTH, 2, 2))  # [depth, axis, (start, end)]
+    for at in range(len(whole_net)):
+        stack[0, at] = sign * whole_net[at]
+    for axis in range(2):
+        boxes[0, axis, 0] = 0.0
+        boxes[0, axis, 1] = 1.0
+    lowest = floor - tolerance
+    depth = 0
+    while depth >= 0:
+        net = stack[depth]
+        for corner, value in enumerate(_corners(net, columns)):
+            if value < lowest:
+                lowest = value
+                first = boxes[depth, 0, corner // 2]
+                second = boxes[depth, 1, corner % 2]
+        worth_finding = lowest - max(tolerance, _CUT_SLACK * (floor - lowest))
+        if depth == _MAX_DEPTH - 1 or not net.min() < worth_finding:
+            depth -= 1
+            continue
+        halved = _halve_where_most_bent(net, stack[depth + 1], rows, columns)
+        for axis in range(2):
+            boxes[depth + 1, axis, 0] = boxes[depth, axis, 0]
+            boxes[depth + 1, axis, 1] = boxes[depth, axis, 1]
+        middle = (boxes[depth, halved, 0] + boxes[depth, halved, 1]) / 2
+        boxes[depth + 1, halved, 1] = middle
+        boxes[depth, halved, 0] = middle
+        depth += 1
+    return first, second
+
+
+@njit(cache=True, nogil=True)
+def _value_at(net: Array, first: float, second: float) -> float:
+    """The polynomial at a point of the unit square. This net is [row, column]."""
+    rows, columns = net.shape
+    first_basis = _bernstein_basis(rows - 1, first)
+    second_basis = _bernstein_basis(columns - 1, second)
+    value = 0.0
+    for i in range(rows):
+        for j in range(columns):
+            value += first_basis[i] * net[i, j] * second_basis[j]
+    return value
+
+
+@njit(cache=True, nogil=True)
+def _bernstein_basis(degree: int, t: float) -> Array:
+    values = np.zeros(degree + 1)
+    values[0] = 1.0
+    for raised_to in range(1, degree + 1):
+        for i in range(raised_to, 0, -1):
+            values[i] = (1 - t) * values[i] + t * values[i - 1]
+        values[0] *= 1 - t
+    return values
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _corners(net: Array, columns: int) -> tuple[float, float, float, float]:
+    """At (0, 0), (0, 1), (1, 0) and (1, 1)."""
+    last_row = len(net) - columns
+    return net[0], net[columns - 1], net[last_row], net[last_row + columns - 1]
+
+
+@njit(cache=True, nogil=True)
+def _halve_where_most_bent(net: Array, lower_half: Array, rows: int, columns: int) -> int:
+    """Split a net, which keeps the upper half. Returns the axis: 0 for the first variable."""
+    if _bend(net, length=rows, step=columns, lines=columns, line_step=1) > _bend(net, columns, 1, rows, columns):
+        _halve(net, lower_half, length=rows, step=columns, lines=columns, line_step=1)
+        return 0
+    _halve(net, lower_half, length=columns, step=1, lines=rows, line_step=columns)
+    return 1
+
+
+@njit(cache=True, nogil=True)
 def _bend(net: Array, length: int, step: int, lines: int, line_step: int) -> float:
-    """The largest second difference along one axis."""
+    """How far a net may lie from its polynomial for the sake of one axis, from the largest second difference.
+
+    Along that axis run `lines` lines, `line_step` apart, each of `length` entries that are `step` apart.
+    """
     largest = 0.0
     for line in range(lines):
         for i in range(1, length - 1):
@@ -75,14 +190,15 @@ def _bend(net: Array, length: int, step: int, lines: int, line_step: int) -> flo
 
 
 @njit(cache=True, nogil=True)
-def _halve(net: Array, other: Array, length: int, step: int, lines: int, line_step: int) -> None:
-    """De Casteljau's split along one axis: `other` gets the lower half, and `net` keeps the upper."""
+def _halve(net: Array, lower_half: Array, length: int, step: int, lines: int, line_step: int) -> None:
+    """De Casteljau's split along one axis, which is given as for `_bend`."""
     for line in range(lines):
         start = line * line_step
         for level in range(length):
-            other[start + level * step] = net[start]
+            lower_half[start + level * step] = net[start]
             for i in range(length - 1 - level):
-                net[start + i * step] = (net[start + i * step] + net[start + (i + 1) * step]) / 2
+                at = start + i * step
+                net[at] = (net[at] + net[at + step]) / 2
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -90,27 +206,38 @@ def minima(
     distances: Array, starts: NDArray[np.int64], offset: Array, slopes: Array, subsets: Subsets, coefficients: Array
 ) -> Array:
     """[fit, curve]: the distance of the spline's minimum next to the lowest point; infinite if it runs off an end."""
-    points = len(distances)
+    flat_offset = offset.reshape(-1)
+    flat_slopes = slopes.reshape(len(slopes), -1)
+    values = np.empty(2 * len(distances))
+    energies = values[: len(distances)]
+    derivatives = values[len(distances) :]
     result = np.full((len(subsets), len(starts) - 1), np.inf)
-    values = np.empty(2 * points)
-    flat_offset, flat_slopes = offset.reshape(-1), slopes.reshape(len(slopes), -1)
     for fit in range(len(subsets)):
         _predict(flat_offset, flat_slopes, subsets[fit], coefficients[fit], values)
         for curve in range(len(starts) - 1):
-            lowest = starts[curve] + np.argmin(values[starts[curve] : starts[curve + 1]])
-            left = lowest - 1 if values[points + lowest] > 0 else lowest
-            if left < starts[curve] or left + 1 >= starts[curve + 1]:
+            start = starts[curve]
+            stop = starts[curve + 1]
+            lowest = start + np.argmin(energies[start:stop])
+            left = lowest - 1 if derivatives[lowest] > 0 else lowest
+            right = left + 1
+            if left < start or right >= stop:
                 continue
-            # The cubic piece is y0 + c t + b t^2 + a t^3 for t from 0 to 1.
-            width = distances[left + 1] - distances[left]
-            c, end_slope, rise = (
-                width * values[points + left],
-                width * values[points + left + 1],
-                values[left + 1] - values[left],
-            )
-            a, b = c + end_slope - 2 * rise, 3 * rise - 2 * c - end_slope
-            radical = np.sqrt(max(b * b - 3 * a * c, 0.0))
-            t = -c / (b + radical) if b > 0 else (radical - b) / (3 * a)
+            width = distances[right] - distances[left]
+            rise = energies[right] - energies[left]
+            t = _cubic_minimum(rise, width * derivatives[left], width * derivatives[right])
             if np.isfinite(t):
                 result[fit, curve] = distances[left] + width * t
     return result
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _cubic_minimum(rise: float, first_derivative: float, last_derivative: float) -> float:
+    """The minimum of the cubic a t^3 + b t^2 + c t that has this rise and these derivatives from t = 0 to 1."""
+    a = first_derivative + last_derivative - 2 * rise
+    b = 3 * rise - 2 * first_derivative - last_derivative
+    c = first_derivative
+    radical: float = np.sqrt(max(b * b - 3 * a * c, 0.0))
+    # Two forms of one root of the derivative; each avoids the other's cancellation.
+    if b > 0:
+        return -c / (b + radical)
+    return (radical - b) / (3 * a)

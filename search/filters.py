@@ -1,32 +1,70 @@
-"""Filters on fits. Each looks at quantities that are linear in the coefficients: offset + x @ slopes[subset]."""
+"""Filters on fits. Each looks at quantities that are linear in the coefficients: offset + x @ slopes[subset].
+
+Those that also give `cuts` can be imposed within the fit, as constraints.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
 from xcforge.search import filter_kernel
-from xcforge.search.matrix import Array, SearchError, Subsets
+from xcforge.search.filter_kernel import TOLERANCE
+from xcforge.search.matrix import Array, Flags, SearchError, Subset, Subsets
 
-Flags = NDArray[np.bool_]
+# A constrained fit aims this share inside a MagnitudeBound, which allows nothing for rounding.
+_INSIDE = 1e-10
 
 
 class Filter(Protocol):
     """A dataclass with a name, whose fields decide which fits pass."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """What results call it."""
 
-    def passes(self, subsets: Subsets, coefficients: Array) -> Flags: ...
+    def passes(self, subsets: Subsets, coefficients: Array) -> Flags:
+        """For each fit, whether it passes. Both arguments are [fit, term]."""
+
+
+class Cuts(NamedTuple):
+    """Inequalities in the coefficients x of one subset: slopes @ x >= floors."""
+
+    slopes: Array
+    floors: Array
+
+    @classmethod
+    def joined(cls, parts: Sequence["Cuts"], size: int) -> "Cuts":
+        """All inequalities of the `parts`, which have `size` coefficients."""
+        slopes = np.concatenate([np.empty((0, size)), *(part.slopes for part in parts)])
+        floors = np.concatenate([np.empty(0), *(part.floors for part in parts)])
+        return cls(slopes, floors)
 
 
 @dataclass(frozen=True, eq=False)
 class MagnitudeBound:
-    """No quantity is larger than `limit` in magnitude. `slopes` is [column, quantity]."""
+    """No quantity is larger than `limit` in magnitude. It serves as a filter or as a constraint.
+
+    Parameters
+    ----------
+    name : str
+    offset : array [quantity]
+        The quantities when all coefficients are zero.
+    slopes : array [column, quantity]
+        What each column adds to them, per unit coefficient.
+    limit : float
+        In the unit of the quantities.
+
+    Examples
+    --------
+    >>> small = MagnitudeBound("coefficient size", np.zeros(3), np.eye(3), limit=25)
+    >>> small.passes(np.array([[0, 1], [0, 2]], np.int16), np.array([[1.0, -20.0], [1.0, -30.0]])).tolist()
+    [True, False]
+    """
 
     name: str
     offset: Array
@@ -34,18 +72,94 @@ class MagnitudeBound:
     limit: float
 
     def passes(self, subsets: Subsets, coefficients: Array) -> Flags:
+        """For each fit, whether it is within the bound. Both arguments are [fit, term]."""
+        offset = self.offset.astype(float)
         slopes = np.ascontiguousarray(self.slopes, dtype=float)
-        passed: Flags = filter_kernel.within(
-            self.offset.astype(float), slopes, subsets, coefficients, float(self.limit)
-        )
+        passed: Flags = filter_kernel.within(offset, slopes, subsets, coefficients, float(self.limit))
         return passed
+
+    def cuts(self, subset: Subset, coefficients: Array, negligible: float = 0.0) -> Cuts:
+        """The worst of the inequalities that one fit breaks, however slightly, in units of the limit."""
+        if not self.limit > 0:
+            raise SearchError(f"as a constraint, '{self.name}' needs a limit above zero")
+        slopes = self.slopes[subset] / self.limit
+        offset = self.offset / self.limit
+        return _broken(offset, slopes, coefficients, _INSIDE - 1, 1 - _INSIDE, _INSIDE / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class LinearBounds:
+    """Each quantity stays within its own bounds, to within 1e-9. It serves as a filter or as a constraint.
+
+    Parameters
+    ----------
+    name : str
+    offset, slopes : array [quantity] and array [column, quantity]
+        As for `MagnitudeBound`.
+    low, high : array [quantity]
+        They may be infinite. Where they are equal, a constraint is an equation.
+    """
+
+    name: str
+    offset: Array
+    slopes: Array
+    low: Array
+    high: Array
+
+    def passes(self, subsets: Subsets, coefficients: Array) -> Flags:
+        """For each fit, whether it is within the bounds. Both arguments are [fit, term]."""
+        values = np.tile(self.offset.astype(float), (len(subsets), 1))
+        for columns, term_coefficients in zip(subsets.T, coefficients.T, strict=True):
+            values += term_coefficients[:, None] * self.slopes[columns]
+        within = (self.low - TOLERANCE <= values) & (values <= self.high + TOLERANCE)
+        passed: Flags = np.all(within, axis=1)
+        return passed
+
+    def cuts(self, subset: Subset, coefficients: Array, negligible: float = 0.0) -> Cuts:
+        """The worst of the inequalities that one fit breaks, however slightly."""
+        return _broken(self.offset, self.slopes[subset], coefficients, self.low, self.high, TOLERANCE / 2)
+
+
+def _broken(
+    offset: Array, slopes: Array, coefficients: Array, low: Array | float, high: Array | float, tolerance: float
+) -> Cuts:
+    """At most as many as there are coefficients, since no more can bind at once."""
+    values = offset + coefficients @ slopes
+    excess = np.maximum(low - values, values - high)
+    broken = np.flatnonzero(excess > tolerance)
+    worst = broken[np.argsort(-excess[broken], kind="stable")[: len(coefficients) + 1]]
+    too_low = values < low
+    signs = np.where(too_low, 1.0, -1.0)[worst]
+    bounds = np.where(too_low, low, high)[worst]
+    return Cuts(signs[:, None] * slopes[:, worst].T, signs * (bounds - offset[worst]))
 
 
 @dataclass(frozen=True, eq=False)
 class PolynomialBounds:
-    """A polynomial in two variables stays between `low` and `high` over its whole domain, to within 1e-9.
+    """A polynomial in two variables stays within bounds over its whole domain, to within 1e-9.
 
-    `offset` is [i, j] and `slopes` is [column, i, j], for the powers i and j.
+    It serves as a filter or as a constraint.
+
+    Parameters
+    ----------
+    name : str
+    offset : array [i, j]
+        The polynomial when all coefficients are zero, by the powers i and j of its first and second variable.
+    slopes : array [column, i, j]
+        What each column adds to it, per unit coefficient.
+    domain : ((float, float), (float, float))
+        The intervals of the two variables. With equal ends, the domain is a line.
+    low, high : float
+        They may be infinite.
+
+    Examples
+    --------
+    1 + c u stays above zero for u from 0 to 1 if c >= -1:
+
+    >>> one, u = np.array([[1.0, 0.0]]), np.array([[0.0, 1.0]])
+    >>> positive = PolynomialBounds("exchange factor", one, u[None], ((-1, 1), (0, 1)), low=0, high=np.inf)
+    >>> positive.passes(np.zeros((2, 1), np.int16), np.array([[-0.9], [-1.1]])).tolist()
+    [True, False]
     """
 
     name: str
@@ -56,36 +170,73 @@ class PolynomialBounds:
     high: float
 
     def passes(self, subsets: Subsets, coefficients: Array) -> Flags:
-        powers = np.concatenate([self.slopes, self.offset[None]])
-        used = np.argwhere(powers.any(axis=0)).max(axis=0, initial=0) + 1
-        first, second = (_to_bernstein(int(count), interval) for count, interval in zip(used, self.domain, strict=True))
-        nets = np.ascontiguousarray(first @ powers[:, : used[0], : used[1]] @ second.T)
+        """For each fit, whether it is proved to be within the bounds. Both arguments are [fit, term]."""
+        nets = self._nets
         passed: Flags = filter_kernel.bounded(nets[-1], nets, subsets, coefficients, float(self.low), float(self.high))
         return passed
 
+    def cuts(self, subset: Subset, coefficients: Array, negligible: float = 0.0) -> Cuts:
+        """For each bound that one fit breaks by more than `negligible`, the inequality where it does so most."""
+        nets = self._nets
+        slopes, floors = filter_kernel.polynomial_cuts(
+            nets[-1], nets, subset, coefficients, float(self.low), float(self.high), negligible
+        )
+        return Cuts(slopes, floors)
 
-def _to_bernstein(count: int, interval: tuple[float, float]) -> Array:
+    @cached_property
+    def _nets(self) -> Array:
+        """The Bernstein coefficients of each column's polynomial and, last, of the offset."""
+        powers = np.concatenate([self.slopes, self.offset[None]])
+        used_powers = np.argwhere(powers.any(axis=0))
+        first_degree, second_degree = used_powers.max(axis=0, initial=0).tolist()
+        powers = powers[:, : first_degree + 1, : second_degree + 1]
+        first = _to_bernstein(first_degree, self.domain[0])
+        second = _to_bernstein(second_degree, self.domain[1])
+        return np.ascontiguousarray(first @ powers @ second.T)
+
+
+def _to_bernstein(degree: int, interval: tuple[float, float]) -> Array:
     """The matrix from the coefficients of powers to Bernstein coefficients on the interval."""
-    line = Polynomial([interval[0], interval[1] - interval[0]])
-    shifted = np.array([np.pad((line**power).coef, (0, count - 1 - power)) for power in range(count)]).T
-    result: Array = np.array([[comb(i, j) / comb(count - 1, j) for j in range(count)] for i in range(count)]) @ shifted
-    return result
+    start = interval[0]
+    width = interval[1] - interval[0]
+    to_unit_interval = np.zeros((degree + 1, degree + 1))
+    from_powers = np.zeros((degree + 1, degree + 1))
+    for high in range(degree + 1):
+        for low in range(high + 1):
+            # The part of t^low in (start + width t)^high.
+            to_unit_interval[low, high] = comb(high, low) * start ** (high - low) * width**low
+            from_powers[high, low] = comb(high, low) / comb(degree, low)
+    return from_powers @ to_unit_interval
 
 
 @dataclass(frozen=True, eq=False)
 class CurveMinima:
     """The minima of curves, interpolated by cubic splines, lie near those of the reference curves.
 
-    Curve c has the points from `starts[c]` to `starts[c + 1]`. `limits` are for the largest, the root-mean-square and
-    the mean absolute error. A curve with no minimum between its ends fails. Where the ranking is cut first, only the
-    best `shortlist` of the fits that reach this filter can pass it.
+    Make one with `build`. A curve with no minimum between its ends fails.
+
+    Attributes
+    ----------
+    name : str
+    distances : array [point]
+        Of all curves in turn. Curve c has the points from `starts[c]` to before `starts[c + 1]`.
+    starts : array [curve + 1]
+    offset : array [(energy, derivative), point]
+        The splines when all coefficients are zero.
+    slopes : array [column, (energy, derivative), point]
+        What each column adds to them, per unit coefficient.
+    reference_minima : array [curve]
+    limits : (float, float, float)
+        For the largest, the root-mean-square and the mean absolute error, in the unit of `distances`.
+    shortlist : int, optional
+        Where the ranking is cut first, only this many of the fits that reach this filter can pass it: the best.
     """
 
     name: str
     distances: Array
     starts: NDArray[np.int64]
-    offset: Array  # [(energy, slope of the spline), point]
-    slopes: Array  # [column, (energy, slope of the spline), point]
+    offset: Array
+    slopes: Array
     reference_minima: Array
     limits: tuple[float, float, float]
     shortlist: int | None = None
@@ -99,36 +250,63 @@ class CurveMinima:
         rms: float = np.inf,
         mean: float = np.inf,
     ) -> "CurveMinima":
-        """Each curve is (distances, reference energies, the guess's energies, its rows of A)."""
+        """The filter for these curves.
+
+        Parameters
+        ----------
+        name : str
+        curves : sequence of (distances, reference energies, the guess's energies, rows of A)
+            Each has four points or more, in any order.
+        largest, rms, mean : float
+            The limits on the errors of the minima's positions, in the unit of the distances.
+
+        Returns
+        -------
+        CurveMinima
+
+        Raises
+        ------
+        SearchError
+            If a curve has too few points, a repeated distance, or no minimum of its reference between its ends.
+        """
         from scipy.interpolate import CubicSpline
 
-        distances, tables = [], []
-        for points, *energies in curves:
-            order = np.argsort(points)
-            if len(points) < 4 or not (np.diff(points[order]) > 0).all():
+        all_distances = []
+        splines = []
+        for unsorted_distances, *energies in curves:
+            order = np.argsort(unsorted_distances)
+            distances = unsorted_distances[order]
+            if len(distances) < 4 or not (np.diff(distances) > 0).all():
                 raise SearchError("a curve needs four points or more, all at different distances")
             values = np.column_stack(energies)[order]
-            distances.append(points[order])
-            tables.append(np.stack([values, CubicSpline(points[order], values)(points[order], 1)]))
-        starts = np.cumsum([0, *map(len, distances)])
-        table = np.ascontiguousarray(np.concatenate(tables, axis=1).transpose(2, 0, 1))
-        joined = np.concatenate(distances)
-        reference = filter_kernel.minima(
-            joined, starts, table[0], table[2:], np.empty((1, 0), np.int16), np.empty((1, 0))
-        )
-        if not np.isfinite(reference).all():
+            derivatives = CubicSpline(distances, values)(distances, 1)
+            all_distances.append(distances)
+            splines.append(np.stack([values.T, derivatives.T], axis=1))
+        starts = np.cumsum([0, *map(len, all_distances)])
+        distances = np.concatenate(all_distances)
+        # [the reference, the guess, and then each column; (energy, derivative); point]
+        table = np.ascontiguousarray(np.concatenate(splines, axis=2))
+        reference, guess, slopes = table[0], table[1], table[2:]
+
+        no_terms = np.empty((1, 0), np.int16)
+        reference_minima = filter_kernel.minima(distances, starts, reference, slopes, no_terms, np.empty((1, 0)))[0]
+        if not np.isfinite(reference_minima).all():
             raise SearchError("a reference curve has no minimum between its ends")
-        return cls(name, joined, starts, table[1], table[2:], reference[0], (largest, rms, mean))
+        return cls(name, distances, starts, guess, slopes, reference_minima, (largest, rms, mean))
 
     def errors(self, subsets: Subsets, coefficients: Array) -> Array:
-        """[fit, curve]; infinite where a curve has no minimum."""
+        """[fit, curve]: how far each minimum lies beyond the reference's; infinite where a curve has none."""
         minima: Array = filter_kernel.minima(
             self.distances, self.starts, self.offset, self.slopes, subsets, coefficients
         )
         return minima - self.reference_minima
 
     def passes(self, subsets: Subsets, coefficients: Array) -> Flags:
+        """For each fit, whether its errors are within all three limits. Both arguments are [fit, term]."""
         errors = np.abs(self.errors(subsets, coefficients))
-        measures = np.array([errors.max(axis=1), np.sqrt((errors**2).mean(axis=1)), errors.mean(axis=1)])
-        passed: Flags = np.isfinite(measures[0]) & np.all(self.limits >= measures.T, axis=1)
+        largest = errors.max(axis=1)
+        rms = np.sqrt((errors**2).mean(axis=1))
+        mean = errors.mean(axis=1)
+        largest_limit, rms_limit, mean_limit = self.limits
+        passed: Flags = np.isfinite(largest) & (largest <= largest_limit) & (rms <= rms_limit) & (mean <= mean_limit)
         return passed

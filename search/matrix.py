@@ -1,5 +1,6 @@
-"""The least-squares problem that every subset of terms is fitted to."""
+"""The design matrix that every subset of terms is fitted to."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-# One subset per row, as column numbers. In a fit they ascend.
+Flags = NDArray[np.bool_]
+# Column numbers. In a fit they ascend.
+Subset = NDArray[np.int16]
+# One subset per row.
 Subsets = NDArray[np.int16]
 
 MAX_TERMS = 1000
@@ -23,8 +27,33 @@ class SearchError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """For a subset S, x minimises sum(w_train (A_S x - b)^2), and wrmsd = sqrt(sum(w_total (A_S x - b)^2) / N),
-    where N counts the points with w_total > 0."""
+    """A design matrix, with its targets and weights.
+
+    For a subset S of the columns, the coefficients x minimise sum(w_train (A_S x - b)^2). The fit is ranked by
+    wrmsd = sqrt(sum(w_total (A_S x - b)^2) / N), where N counts the points with w_total > 0.
+
+    Parameters
+    ----------
+    A : array [point, column]
+        What each term adds to each data point, per unit coefficient. Up to 1,000 columns.
+    b : array [point]
+        The targets, in the unit of `A`. That is also the unit of wrmsd; a study uses kcal/mol.
+    w_train, w_total : array [point]
+        The weights of the squared errors in the fit and in the ranking. A test point has none in the fit.
+    terms : tuple of str
+        A name for each column.
+
+    Raises
+    ------
+    SearchError
+        If the shapes disagree, a number is not finite, a weight is negative or a name is repeated.
+
+    Examples
+    --------
+    >>> matrix = Matrix(np.eye(3, 2), np.ones(3), np.array([1, 1, 0]), np.ones(3), ("x_01", "x_02"))
+    >>> matrix.A.shape
+    (3, 2)
+    """
 
     A: Array
     b: Array
@@ -33,30 +62,52 @@ class Matrix:
     terms: tuple[str, ...]
 
     def __post_init__(self) -> None:
-        for name in _ARRAYS[:4]:
-            object.__setattr__(self, name, _real_array(name, getattr(self, name), 2 if name == "A" else 1))
-        points, columns = self.A.shape
-        for name in _ARRAYS[1:4]:
-            if len(getattr(self, name)) != points:
-                raise SearchError(f"{name} has {len(getattr(self, name))} entries, but A has {points} rows")
-        for name in ("w_train", "w_total"):
-            weights = getattr(self, name)
-            if (weights < 0).any():
-                raise SearchError(f"{name}[{int(weights.argmin())}] is negative")
-            if not weights.any():
-                raise SearchError(f"{name} has no weight above zero")
+        for name, dimensions in (("A", 2), ("b", 1), ("w_train", 1), ("w_total", 1)):
+            object.__setattr__(self, name, _real_array(name, getattr(self, name), dimensions))
         terms = tuple(term.decode() if isinstance(term, bytes) else str(term) for term in np.ravel(self.terms))
         object.__setattr__(self, "terms", terms)
-        if len(terms) != columns:
-            raise SearchError(f"terms has {len(terms)} names, but A has {columns} columns")
+        self._check_points()
+        self._check_columns()
+
+    def _check_points(self) -> None:
+        weights = {"w_train": self.w_train, "w_total": self.w_total}
+        for name, values in {"b": self.b, **weights}.items():
+            if len(values) != len(self.A):
+                raise SearchError(f"{name} has {len(values)} entries, but A has {len(self.A)} rows")
+        for name, values in weights.items():
+            if (values < 0).any():
+                raise SearchError(f"{name}[{int(values.argmin())}] is negative")
+            if not values.any():
+                raise SearchError(f"{name} has no weight above zero")
+
+    def _check_columns(self) -> None:
+        columns = self.A.shape[1]
+        if len(self.terms) != columns:
+            raise SearchError(f"terms has {len(self.terms)} names, but A has {columns} columns")
         if not 0 < columns <= MAX_TERMS:
             raise SearchError(f"A has {columns} columns; from 1 to {MAX_TERMS} can be searched")
-        if repeated := [term for term in terms if terms.count(term) > 1]:
-            raise SearchError(f"terms names '{repeated[0]}' twice")
+        commonest, uses = Counter(self.terms).most_common(1)[0]
+        if uses > 1:
+            raise SearchError(f"terms names '{commonest}' twice")
 
     @classmethod
     def load(cls, path: Path | str) -> "Matrix":
-        """Read an .npz file with the arrays A, b, w_train, w_total and terms."""
+        """Read a matrix from a file.
+
+        Parameters
+        ----------
+        path : Path or str
+            An .npz file with the arrays A, b, w_train, w_total and terms, such as a study's matrix.npz.
+
+        Returns
+        -------
+        Matrix
+
+        Raises
+        ------
+        SearchError
+            If the file is missing, damaged, holds Python objects, or unpacks to more than 4 GB.
+        """
         try:
             with ZipFile(path) as archive:
                 if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
@@ -70,25 +121,28 @@ class Matrix:
         except (BadZipFile, EOFError) as error:
             raise SearchError(f"{path}: not a whole .npz file ({error})") from None
         except ValueError as error:
-            pickled = "it holds Python objects; store terms as an array of strings"
-            raise SearchError(f"{path}: {pickled if 'allow_pickle' in str(error) else error}") from None
+            if "allow_pickle" in str(error):
+                raise SearchError(f"{path}: it holds Python objects; store terms as an array of strings") from None
+            raise SearchError(f"{path}: {error}") from None
 
     @cached_property
-    def factors(self) -> "Factors":
+    def factors(self) -> "QrFactors":
+        """The matrix with its data points folded away."""
         columns = np.column_stack([self.A, self.b])
-        train, total = (np.sqrt(w[w > 0, None]) * columns[w > 0] for w in (self.w_train, self.w_total))
+        train = _weighted_rows(columns, self.w_train)
+        total = _weighted_rows(columns, self.w_total)
         norms = np.linalg.norm(train, axis=0)
         scales = np.where(norms > 0, norms, 1.0)
-        train_factor, total_factor = (np.asarray(np.linalg.qr(m / scales, "r")).T.copy() for m in (train, total))
-        return Factors(train_factor, total_factor, scales, len(train), len(total))
+        return QrFactors(_folded(train / scales), _folded(total / scales), scales, len(train), len(total))
 
 
 @dataclass(frozen=True, eq=False)
-class Factors:
-    """The problem with its data points folded away, so that a fit costs nothing per data point.
+class QrFactors:
+    """A matrix with its data points folded away, so that a fit costs nothing per data point.
 
     Row j of `train` or `total` is column j of [A b], weighted, divided by `scales[j]` and rotated by a QR
-    factorisation. The rows of `train` have unit length, or are zero.
+    factorisation, so it has nothing beyond entry j. The rows of `train` have unit length, or are zero.
+    A fit's *score* is its sum of squared errors in `total`.
     """
 
     train: Array
@@ -97,10 +151,26 @@ class Factors:
     train_points: int
     total_points: int
 
+    @property
+    def b_column(self) -> int:
+        """The row that stands for b, which is also the number of terms."""
+        return len(self.train) - 1
+
     def wrmsd(self, score: Array) -> Array:
-        """From the sum of squares in the scaled units."""
+        """The weighted RMSD in the unit of b."""
         result: Array = self.scales[-1] * np.sqrt(score / self.total_points)
         return result
+
+
+def _weighted_rows(columns: Array, weights: Array) -> Array:
+    used = weights > 0
+    rows: Array = np.sqrt(weights[used, None]) * columns[used]
+    return rows
+
+
+def _folded(rows: Array) -> Array:
+    triangle = np.asarray(np.linalg.qr(rows, "r"))
+    return triangle.T.copy()
 
 
 def _real_array(name: str, values: object, dimensions: int) -> Array:
@@ -108,6 +178,8 @@ def _real_array(name: str, values: object, dimensions: int) -> Array:
     if array.dtype.kind not in "fiub" or array.ndim != dimensions:
         raise SearchError(f"{name} must be a {dimensions}-dimensional array of real numbers")
     array = array.astype(np.float64)
-    if len(bad := np.argwhere(~(np.abs(array) < 1e100))):
-        raise SearchError(f"{name}{bad[0].tolist()} is {array[tuple(bad[0])]}; numbers must be finite and below 1e100")
+    usable = np.abs(array) < 1e100  # false for NaN too
+    if not usable.all():
+        place = np.argwhere(~usable)[0].tolist()
+        raise SearchError(f"{name}{place} is {array[tuple(place)]}; numbers must be finite and below 1e100")
     return array

@@ -1,128 +1,157 @@
 """The subsets one step from a given one, and a best-first walk over them."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xcforge.search.matrix import Array, Factors, Subsets
-from xcforge.search.problem import Problem
+from xcforge.search.fitter import Fitter, with_margin
+from xcforge.search.matrix import Array, QrFactors, Subset, Subsets
 from xcforge.search.ranking import Fits, Ranking
 from xcforge.search.space import Space
 
 _COLUMN_HASHES = np.random.default_rng(0).integers(2**64, size=2**15, dtype=np.uint64)
+_BEAM_WIDTH = 8
 
 
-def subset_hashes(subsets: Subsets) -> NDArray[np.uint64]:
-    hashes: NDArray[np.uint64] = _COLUMN_HASHES[subsets].sum(axis=-1, dtype=np.uint64)
-    return hashes
-
-
-def neighbour_scores(factors: Factors, subset: NDArray[np.int16]) -> Array:
+def neighbour_scores(factors: QrFactors, subset: Subset) -> Array:
     """[i, j]: the score without subset[i] and with column j. The last row drops nothing; the last column adds nothing.
 
     One QR factorisation gives them all. They propose subsets; they never rank them.
     """
-    train, total = factors.train, factors.total
-    q, r = np.linalg.qr(train[subset].T)
+    q, r = np.linalg.qr(factors.train[subset].T)
     inverse = np.linalg.inv(r)
-    projections = train @ q
-    lifted = inverse.T @ total[subset]
-    # Every column less its fit by the subset, on the training set and carried over to all points.
-    rest, rest_total = train - projections @ q.T, total - projections @ lifted
-    # Dropping column i gives back one direction, of which column j holds shares[i, j].
-    directions = np.vstack([inverse / np.linalg.norm(inverse, axis=1, keepdims=True), np.zeros(len(subset))])
-    shares, returned = directions @ projections.T, directions @ lifted
-    cross, square = returned @ rest_total.T, (returned**2).sum(axis=1, keepdims=True)
-    share_b, cross_b = shares[:, -1:], cross[:, -1:]
+    q_on_all_points = inverse.T @ factors.total[subset]
+    # What is left of every column, and last of b, after its fit by the subset.
+    projections = factors.train @ q
+    rest = factors.train - projections @ q.T
+    rest_total = factors.total - projections @ q_on_all_points
 
-    jj = (rest_total**2).sum(axis=1) + shares * (2 * cross + shares * square)
-    jb = rest_total @ rest_total[-1] + shares * cross_b + share_b * (cross + shares * square)
+    # Dropping subset[i] gives back one direction, so the rest of column j grows by shares[i, j] of that direction.
+    directions = inverse / np.linalg.norm(inverse, axis=1, keepdims=True)
+    directions = np.vstack([directions, np.zeros(len(subset))])
+    shares = directions @ projections.T
+    share_of_b = shares[:, -1:]
+    returned = directions @ q_on_all_points
+    returned_squared = (returned**2).sum(axis=1, keepdims=True)
+    overlaps = returned @ rest_total.T
+    overlap_of_b = overlaps[:, -1:]
+
+    # The inner products of those larger rests, of column j with itself and with b.
+    train_jj = (rest**2).sum(axis=1) + shares**2
+    train_jb = rest @ rest[-1] + shares * share_of_b
+    total_jj = (rest_total**2).sum(axis=1) + shares * (2 * overlaps + shares * returned_squared)
+    total_jb = rest_total @ rest_total[-1] + shares * overlap_of_b + share_of_b * (overlaps + shares * returned_squared)
+    total_bb = total_jj[:, -1:]
     with np.errstate(all="ignore"):
-        step = (rest @ rest[-1] + shares * share_b) / ((rest**2).sum(axis=1) + shares**2)
-        step[:, -1] = 0
-        scores: Array = jj[:, -1:] - step * (2 * jb - step * jj)
+        added_coefficient = train_jb / train_jj
+        added_coefficient[:, -1] = 0
+        scores: Array = total_bb - added_coefficient * (2 * total_jb - added_coefficient * total_jj)
     scores[:, subset] = np.inf
     return scores
 
 
 class Walk:
-    """Rankings by size, grown by fitting the promising neighbours of the subsets that it is told to expand."""
+    """Rankings by size, grown by fitting the promising neighbours of the subsets that it is told to expand.
 
-    def __init__(self, problem: Problem, space: Space, rankings: dict[int, Ranking], breadth: int) -> None:
-        """At most `breadth` neighbours of each size are fitted per expansion."""
-        self.problem, self.space, self.rankings, self.breadth = problem, space, rankings, breadth
-        self.expanded: set[int] = set()
-        self._addable = np.isin(np.arange(len(problem.factors.train)), space.optional)
+    At most `breadth` neighbours of each size are fitted per expansion.
+    """
+
+    def __init__(self, fitter: Fitter, space: Space, rankings: dict[int, Ranking], breadth: int) -> None:
+        self.fitter = fitter
+        self.space = space
+        self.rankings = rankings
+        self.breadth = breadth
+        self._expanded: set[int] = set()
+        self._is_optional = np.isin(np.arange(fitter.factors.b_column), space.optional)
 
     def add(self, fits: Fits) -> None:
         """Rank those that are not ranked yet."""
-        ranking = self.rankings[fits.subsets.shape[1]]
+        ranking = self.rankings[fits.size]
         ranking.add(fits[_new_rows(fits.subsets, ranking)])
 
     def unexpanded(self, size: int, count: int) -> Subsets:
         """Mark and return the best not yet expanded: those that pass the filters, and some that may lead there."""
         fits = self.rankings[size].fits()
-        picked: list[NDArray[np.int16]] = []
-        for subsets, wanted in ((fits.passing().subsets, count - count // 4), (fits.subsets, count)):
-            for subset, key in zip(subsets, subset_hashes(subsets).tolist(), strict=True):
-                if len(picked) >= wanted:
-                    break
-                if key not in self.expanded:
-                    self.expanded.add(key)
-                    picked.append(subset)
+        picked = self._pick(fits.passing().subsets, count - count // 4)
+        picked += self._pick(fits.subsets, count - len(picked))
         return np.array(picked, np.int16).reshape(len(picked), size)
 
-    def expand(self, subsets: Iterable[NDArray[np.int16]], sizes: Iterable[int]) -> None:
-        """Fit the neighbours that have one of these sizes."""
+    def _pick(self, subsets: Subsets, count: int) -> list[Subset]:
+        picked: list[Subset] = []
+        for subset, key in zip(subsets, _hashes(subsets).tolist(), strict=True):
+            if len(picked) == count:
+                break
+            if key not in self._expanded:
+                self._expanded.add(key)
+                picked.append(subset)
+        return picked
+
+    def expand(self, subsets: Iterable[Subset], sizes: Iterable[int]) -> None:
+        """Fit and rank those neighbours of `subsets` that have one of these `sizes`."""
         proposals: dict[int, list[Subsets]] = {size: [] for size in sizes if size in self.rankings}
         for subset in subsets:
-            scores = neighbour_scores(self.problem.factors, subset)
+            scores = neighbour_scores(self.fitter.factors, subset)
             for size, batches in proposals.items():
                 batches.append(self._promising(subset, scores, size))
         for size, batches in proposals.items():
             if batches:
-                ranking, candidates = self.rankings[size], np.concatenate(batches)
-                ranking.add(self.problem.fit(candidates[_new_rows(candidates, ranking)], ranking.limit)[0])
+                ranking = self.rankings[size]
+                proposed = np.concatenate(batches)
+                new = proposed[_new_rows(proposed, ranking)]
+                ranking.add(self.fitter.fit(new, ranking.threshold, ranking.top).fits)
 
-    def _promising(self, subset: NDArray[np.int16], scores: Array, size: int) -> Subsets:
-        change = size - len(subset)
-        rows = np.flatnonzero(self._addable[subset]) if change <= 0 else np.array([len(subset)])
-        columns = np.flatnonzero(self._addable) if change >= 0 else np.array([len(self._addable) - 1])
-        table = scores[np.ix_(rows, columns)].ravel()
-        places = np.flatnonzero(np.isfinite(table) & (table <= self.problem.with_margin(self.rankings[size].limit)))
-        if not self.space.requires:
-            places = places[np.argsort(table[places], kind="stable")[: self.breadth]]
-        # The number of b sorts last, so it marks the places to cut off.
-        neighbours = np.tile(np.append(subset, np.int16(len(self._addable) - 1)), (len(places), 1))
-        neighbours[np.arange(len(places)), rows[places // len(columns)]] = columns[places % len(columns)]
+    def _promising(self, subset: Subset, scores: Array, size: int) -> Subsets:
+        """The neighbours of one size that `scores` put within reach of its ranking."""
+        drop_nothing = len(subset)
+        add_nothing = self.fitter.factors.b_column
+        droppable = np.array([drop_nothing]) if size > len(subset) else np.flatnonzero(self._is_optional[subset])
+        addable = np.array([add_nothing]) if size < len(subset) else np.flatnonzero(self._is_optional)
+        move_scores = scores[np.ix_(droppable, addable)].ravel()
+        within_reach = move_scores <= with_margin(self.rankings[size].threshold)
+        moves = np.flatnonzero(np.isfinite(move_scores) & within_reach)
+        if not self.space.requires:  # else most of the best would not be allowed
+            moves = moves[np.argsort(move_scores[moves], kind="stable")[: self.breadth]]
+
+        # Each neighbour starts as the subset and one empty place. An empty place holds `add_nothing`, which sorts last.
+        neighbours = np.tile(np.append(subset, np.int16(add_nothing)), (len(moves), 1))
+        dropped, added = np.divmod(moves, len(addable))
+        neighbours[np.arange(len(moves)), droppable[dropped]] = addable[added]
         neighbours = np.sort(neighbours, axis=1)[:, :size]
         return neighbours[self.space.holds(neighbours)]
 
 
+def _hashes(subsets: Subsets) -> NDArray[np.uint64]:
+    hashes: NDArray[np.uint64] = _COLUMN_HASHES[subsets].sum(axis=-1, dtype=np.uint64)
+    return hashes
+
+
 def _new_rows(subsets: Subsets, ranking: Ranking) -> NDArray[np.intp]:
-    hashes, rows = np.unique(subset_hashes(subsets), return_index=True)
-    return rows[~np.isin(hashes, subset_hashes(ranking.fits().subsets), assume_unique=True)]
+    """One row for each subset that the ranking lacks."""
+    hashes, rows = np.unique(_hashes(subsets), return_index=True)
+    ranked = _hashes(ranking.fits().subsets)
+    return rows[~np.isin(hashes, ranked, assume_unique=True)]
 
 
-def beam(problem: Problem, space: Space, largest: int, top: int, width: int) -> Walk:
-    """Grow from the smallest subset of the space, expanding the `width` best of each size."""
+def beam(fitter: Fitter, space: Space, largest: int, top: int) -> dict[int, Ranking]:
+    """The `top` best found of each size up to `largest`, by adding a column to the best few of the size before."""
     smallest = next(size for size in range(largest + 1) if space.count(size))
-    rankings = {size: Ranking(size, top, problem.cut_first) for size in range(smallest, largest + 1)}
-    walk = Walk(problem, space, rankings, breadth=len(space.optional))
-    walk.add(problem.fit(space.listed(smallest, 0, 1))[0])
+    rankings = {size: Ranking(size, top, fitter.cut_first) for size in range(smallest, largest + 1)}
+    walk = Walk(fitter, space, rankings, breadth=len(space.optional))
+    walk.add(fitter.fit(space.listed(smallest, 0, 1)).fits)
     for size in range(smallest, largest):
-        walk.expand(walk.unexpanded(size, width), [size + 1])
-    walk.expanded.clear()
-    return walk
+        walk.expand(walk.unexpanded(size, _BEAM_WIDTH), [size + 1])
+    return rankings
 
 
-def by_usefulness(problem: Problem, space: Space, size: int) -> tuple[int, ...]:
+def by_usefulness(fitter: Fitter, space: Space, size: int) -> tuple[int, ...]:
     """The optional columns, last those that the best fits of a short walk use most."""
-    walk = beam(problem, space, size, top=2000, width=8)
-    walk.breadth = 200
+    # The order only affects the speed, so it is not worth a quadratic program. The constraints still act as filters.
+    fitter = replace(fitter, constraints=())
+    walk = Walk(fitter, space, beam(fitter, space, size, top=2000), breadth=200)
     for _ in range(8):
         walk.expand(walk.unexpanded(size, 12), [size])
-    fits = walk.rankings[size].fits()
-    uses = np.bincount((fits.passing() or fits).subsets.ravel(), minlength=len(problem.factors.train))
+    best = walk.rankings[size].fits().most_promising()
+    uses = np.bincount(best.subsets.ravel(), minlength=fitter.factors.b_column)
     return tuple(sorted(space.optional, key=lambda column: uses[column]))

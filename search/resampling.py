@@ -2,41 +2,83 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xcforge.search.exhaustive import Settings
+from xcforge.search.constraints import Constraint
 from xcforge.search.matrix import Array, Matrix, Subsets
+from xcforge.search.settings import Settings
+
+
+class BestFit(NamedTuple):
+    """The wrmsd of a fit in the unit of the matrix, its columns in ascending order, and their coefficients."""
+
+    wrmsd: float
+    columns: tuple[int, ...]
+    coefficients: Array
 
 
 def bootstrap_counts(strata: Sequence[object], resamples: int, seed: int) -> Iterator[NDArray[np.int64]]:
-    """How often each point is drawn, with replacement and within its own stratum."""
-    random, labels = np.random.default_rng(seed), np.array(strata)
+    """Draw the data points with replacement, each within its own stratum.
+
+    Parameters
+    ----------
+    strata : sequence
+        A label for each point, such as its role.
+    resamples, seed : int
+        The number of resamples, and the seed that fixes them.
+
+    Yields
+    ------
+    array [point]
+        How often each point is drawn.
+    """
+    random = np.random.default_rng(seed)
+    labels = np.array(strata)
     members = [np.flatnonzero(labels == stratum) for stratum in dict.fromkeys(strata)]
     for _ in range(resamples):
-        yield np.bincount(np.concatenate([random.choice(rows, len(rows)) for rows in members]), minlength=len(labels))
+        drawn = np.concatenate([random.choice(rows, len(rows)) for rows in members])
+        yield np.bincount(drawn, minlength=len(labels))
 
 
 def resampled(matrix: Matrix, counts: NDArray[np.int64]) -> Matrix:
-    """The same as repeating each row `counts` times, with the mean still taken over the original number of rows."""
-    share = np.count_nonzero(matrix.w_total * counts) / np.count_nonzero(matrix.w_total)
-    return replace(matrix, w_train=matrix.w_train * counts, w_total=matrix.w_total * counts * share)
+    """The same as `matrix` with each row repeated `counts` times, and the mean taken over as many rows as before."""
+    share_drawn = np.count_nonzero(matrix.w_total * counts) / np.count_nonzero(matrix.w_total)
+    return replace(matrix, w_train=matrix.w_train * counts, w_total=matrix.w_total * counts * share_drawn)
 
 
-def best_of(matrix: Matrix, subsets: Subsets) -> tuple[float, tuple[int, ...], Array] | None:
-    """The wrmsd, columns and coefficients of the best subset; None if all are rank-deficient. Put a good one first."""
-    problem = Settings().problem(matrix)
-    limit = float(problem.fit(subsets[:1])[0].scores.min(initial=np.inf))
-    fits = problem.fit(problem.sieve(subsets, limit), limit)[0]
+def best_of(matrix: Matrix, subsets: Subsets, constraints: Sequence[Constraint] = ()) -> BestFit | None:
+    """The best fit among given subsets.
+
+    Parameters
+    ----------
+    matrix : Matrix
+    subsets : array [fit, term] of int16
+        Put a good one first: its score lets the sieve discard most others.
+    constraints : sequence of Constraint
+        Bounds that are imposed within each fit.
+
+    Returns
+    -------
+    BestFit or None
+        None if every subset is rank-deficient or cannot meet the constraints.
+    """
+    fitter = Settings(constraints=constraints).fitter(matrix)
+    first = fitter.fit(subsets[:1]).fits.passing()
+    threshold = float(first.scores.min(initial=np.inf))
+    fits = fitter.fit(fitter.sieve(subsets, threshold), threshold, top=1).fits.passing()
     if not len(fits):
         return None
     best = fits.scores.argmin()
-    return float(matrix.factors.wrmsd(fits.scores[best])), tuple(fits.subsets[best].tolist()), fits.coefficients[best]
+    wrmsd = float(matrix.factors.wrmsd(fits.scores[best]))
+    return BestFit(wrmsd, tuple(fits.subsets[best].tolist()), fits.coefficients[best])
 
 
 def leverages(matrix: Matrix, columns: Sequence[int]) -> Array:
-    """The diagonal of the hat matrix: the share of its own fitted value that each point decides."""
-    orthonormal = np.linalg.qr(np.sqrt(matrix.w_train)[:, None] * matrix.A[:, columns])[0]
+    """For each point, the share of its own fitted value that it decides in a fit of `columns`: the hat's diagonal."""
+    weighted = np.sqrt(matrix.w_train)[:, None] * matrix.A[:, columns]
+    orthonormal = np.linalg.qr(weighted).Q
     result: Array = (orthonormal**2).sum(axis=1)
     return result

@@ -5,17 +5,31 @@ from typing import Any
 
 import numpy as np
 
+from xcforge.search.fitter import Fitter
 from xcforge.search.matrix import Array, Subsets
-from xcforge.search.problem import Problem
 from xcforge.search.ranking import PASSED, Fits
 
 
 @dataclass(frozen=True, eq=False)
 class SizeResult:
-    """The best fits of one size that pass the filters, best first, one per row.
+    """The best fits of one size that pass the filters, best first.
 
-    `searched` counts subsets, of which `deficient` were skipped for their rank. Of the `ranked` best by error alone,
-    `removed` says how many each filter took out, in turn.
+    Attributes
+    ----------
+    size : int
+        The number of terms in each fit, forced ones included.
+    subsets, coefficients : array [fit, term]
+        The columns of each fit, ascending, and their coefficients.
+    wrmsd : array [fit]
+        The weighted RMSD over all points, in the unit of the matrix.
+    searched, deficient : int
+        The number of subsets, and of those among them that were skipped for their rank.
+    exhaustive : bool
+        Whether these are proved to be the best of the whole space.
+    ranked : int
+        How many of the best by error alone `removed` refers to.
+    removed : dict
+        By name, how many of those each filter took out, in turn.
     """
 
     size: int
@@ -29,40 +43,43 @@ class SizeResult:
     removed: dict[str, int]
 
     @classmethod
-    def of(cls, problem: Problem, fits: Fits, searched: int, deficient: int, exhaustive: bool) -> "SizeResult":
-        fits = replace(fits, verdicts=fits.verdicts.copy())
-        for number, test in enumerate(problem.filters if problem.cut_first else ()):
-            if shortlist := getattr(test, "shortlist", None):
-                fits.verdicts[np.flatnonzero((fits.verdicts == PASSED) | (fits.verdicts >= number))[shortlist:]] = (
-                    number
-                )
-        verdicts = fits.verdicts[: problem.top]
-        removed = {test.name: int(np.sum(verdicts == number)) for number, test in enumerate(problem.filters)}
-        best = fits.passing()[: problem.top]
-        wrmsd = problem.factors.wrmsd(best.scores)
-        size = fits.subsets.shape[1]
+    def of(cls, problem: Fitter, fits: Fits, searched: int, deficient: int, exhaustive: bool) -> "SizeResult":
+        """The result that a ranking's `fits` amount to. `problem` made them; the other arguments are attributes."""
+        fitter = problem  # earlier releases fixed the parameter's name
+        if fitter.cut_first:
+            fits = _shortlisted(fitter, fits)
+        verdicts = fits.verdicts[: fitter.top]
+        best = fits.passing()[: fitter.top]
         return cls(
-            size, best.subsets, best.coefficients, wrmsd, searched, deficient, exhaustive, len(verdicts), removed
+            size=fits.size,
+            subsets=best.subsets,
+            coefficients=best.coefficients,
+            wrmsd=fitter.factors.wrmsd(best.scores),
+            searched=searched,
+            deficient=deficient,
+            exhaustive=exhaustive,
+            ranked=len(verdicts),
+            removed={test.name: int(np.sum(verdicts == number)) for number, test in enumerate(fitter.filters)},
         )
 
     def as_json(self, terms: tuple[str, ...]) -> dict[str, Any]:
-        rows = zip(
-            np.array(terms, object)[self.subsets].tolist(), self.coefficients.tolist(), self.wrmsd.tolist(), strict=True
-        )
+        """What `xcforge search --json` prints for this size. `terms` are the names of the matrix's columns."""
+        names = np.array(terms, object)[self.subsets]
+        rows = zip(names.tolist(), self.coefficients.tolist(), self.wrmsd.tolist(), strict=True)
         return {
             "searched": self.searched,
             "rank_deficient": self.deficient,
             "exhaustive": self.exhaustive,
             "removed": self.removed,
-            "fits": [{"terms": names, "coefficients": values, "wrmsd": wrmsd} for names, values, wrmsd in rows],
+            "fits": [{"terms": used, "coefficients": values, "wrmsd": wrmsd} for used, values, wrmsd in rows],
         }
 
 
-class Observer:
-    """Hears how a search is going. This one ignores it."""
-
-    def planned(self, subsets: int, core_seconds: float) -> None:
-        """Before the work starts: how many subsets there are, and the estimated time on one core for those left."""
-
-    def advanced(self, done: float) -> None:
-        """The fraction of the work that is done."""
+def _shortlisted(fitter: Fitter, fits: Fits) -> Fits:
+    """Of the fits that reach a filter with a shortlist, all but the best few fail it."""
+    verdicts = fits.verdicts.copy()
+    for number, test in enumerate(fitter.filters):
+        if shortlist := getattr(test, "shortlist", None):
+            reaching = np.flatnonzero((verdicts == PASSED) | (verdicts >= number))
+            verdicts[reaching[shortlist:]] = number
+    return replace(fits, verdicts=verdicts)

@@ -2,6 +2,9 @@
 
 The loops of the search are too short for the automatic vectoriser. LLVM maps this type onto whatever the CPU has.
 Indices are not checked: arrays are flat, and padded to whole vectors.
+
+Numba calls an intrinsic with the types of its arguments. It returns its signature, and a function that writes its
+LLVM instructions with `builder`.
 """
 
 import operator
@@ -32,14 +35,17 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _LLVM_VECTOR.as_pointer())
+    """A pointer to the vector at array[index], for arguments that begin with those two."""
+    array, index = arguments[:2]
+    data = context.make_array(signature.args[0])(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), _LLVM_VECTOR.as_pointer())
 
 
 def _broadcast(builder: Any, value: Any) -> Any:
     empty = ir.Constant(_LLVM_VECTOR, ir.Undefined)
     first = builder.insert_element(empty, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), LANES), [0] * LANES))
+    all_from_lane_0 = ir.Constant(ir.VectorType(ir.IntType(32), LANES), [0] * LANES)
+    return builder.shuffle_vector(first, empty, all_from_lane_0)
 
 
 @intrinsic
@@ -68,7 +74,8 @@ def repeat(_: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments)
-        return _broadcast(builder, builder.load(builder.bitcast(address, ir.DoubleType().as_pointer())))
+        value = builder.load(builder.bitcast(address, ir.DoubleType().as_pointer()))
+        return _broadcast(builder, value)
 
     return _VECTOR(array, types.intp), generate
 
@@ -76,14 +83,18 @@ def repeat(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """The value in every lane."""
-    return _VECTOR(types.float64), lambda _, builder, __, arguments: _broadcast(builder, arguments[0])
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _broadcast(builder, arguments[0])
+
+    return _VECTOR(types.float64), generate
 
 
 @intrinsic
 def not_above(_: Any, left: Any, right: Any) -> Any:
     """An integer with a bit set for each lane where `left > right` does not hold, NaN included."""
 
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         flags = builder.fcmp_unordered("<=", *arguments)
         return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
 
@@ -91,11 +102,13 @@ def not_above(_: Any, left: Any, right: Any) -> Any:
 
 
 def _unary(name: str) -> Any:
+    """LLVM's function of this name, on each lane."""
+
     @intrinsic
     def function(_: Any, vector: Any) -> Any:
-        def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-            signature = ir.FunctionType(_LLVM_VECTOR, [_LLVM_VECTOR])
-            return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            function_type = ir.FunctionType(_LLVM_VECTOR, [_LLVM_VECTOR])
+            return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), arguments)
 
         return _VECTOR(_VECTOR), generate
 
@@ -105,17 +118,22 @@ def _unary(name: str) -> Any:
 def _define_operator(python_operator: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        # Contraction into fused multiply-adds only lowers the rounding error; nothing is reordered.
-        return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, pair: getattr(builder, instruction)(
-            *pair, flags=["contract"]
-        )
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            # Contraction into fused multiply-adds only lowers the rounding error; nothing is reordered.
+            return getattr(builder, instruction)(*arguments, flags=["contract"])
+
+        return _VECTOR(_VECTOR, _VECTOR), generate
 
     @overload(python_operator)
     def implement(left, right):  # type: ignore[no-untyped-def]  # Numba compares this signature with the lambda's
-        return (lambda left, right: apply(left, right)) if left == right == _VECTOR else None
+        if left == right == _VECTOR:
+            return lambda left, right: apply(left, right)
+        return None
 
 
 magnitude = _unary(f"llvm.fabs.v{LANES}f64")
 root = _unary(f"llvm.sqrt.v{LANES}f64")
-for _pair in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul"), (operator.truediv, "fdiv")):
-    _define_operator(*_pair)
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")

@@ -7,14 +7,30 @@ import numpy as np
 
 from xcforge.search.matrix import Array, SearchError
 
-_MAX_STEPS = 500
+_GAP = 1e-10
+# Where rounding stops the solver short of that, it may settle for this.
+_REDUCED_GAP = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
 class Unfitness:
-    """U(x) = the sum over groups of RMS(A x - b) / inverse weight, plus strength * |slopes x + offset|^2.
+    """U(x) = error(x) + strength * roughness(x), as a function of the coefficients x.
 
-    Each of `groups` is (A, b, inverse weight).
+    Parameters
+    ----------
+    groups : sequence of (A, b, inverse weight)
+        One for each dataset. The error is the sum over them of RMS(A x - b) / inverse weight.
+    slopes, offset : array [difference, term] and array [difference]
+        The roughness is |slopes x + offset|^2: the squared differences of neighbouring coefficients.
+
+    Examples
+    --------
+    Two coefficients that the data put at 0 and 1 are drawn together:
+
+    >>> data = (np.eye(2), np.array([0.0, 1.0]), 1.0)
+    >>> unfitness = Unfitness([data], slopes=np.array([[-1.0, 1.0]]), offset=np.zeros(1))
+    >>> unfitness.minimum(strength=0.5).round(3).tolist()
+    [0.25, 0.75]
     """
 
     groups: Sequence[tuple[Array, Array, float]]
@@ -22,58 +38,87 @@ class Unfitness:
     offset: Array
 
     def error(self, x: Array) -> float:
-        return float(sum(np.sqrt(np.mean((a @ x - b) ** 2)) / inverse for a, b, inverse in self.groups))
+        """The weighted sum of the groups' RMS errors for the coefficients `x`, in the unit of b."""
+        return float(sum(np.sqrt(np.mean((a @ x - b) ** 2)) / inverse_weight for a, b, inverse_weight in self.groups))
 
     def roughness(self, x: Array) -> float:
-        return float(((self.slopes @ x + self.offset) ** 2).sum())
+        """The sum of squared differences for the coefficients `x`."""
+        differences = self.slopes @ x + self.offset
+        return float(differences @ differences)
 
     def minimum(self, strength: float) -> Array:
-        """By an interior-point method, since a group that can be fitted exactly puts a kink in U.
+        """The coefficients with the least unfitness, which is found to about a part in 1e9.
 
-        With a barrier of weight mu, U is within 2 mu per group of its minimum; mu falls until that is a part in 1e9.
+        Parameters
+        ----------
+        strength : float
+            The paper's lambda.
+
+        Returns
+        -------
+        array [term]
+
+        Raises
+        ------
+        SearchError
+            If the data and the roughness together leave a coefficient undetermined.
         """
-        # Rows [A b], reduced by QR and scaled so that a group's part of U is the length of rows @ [x, -1].
-        blocks = [
-            np.linalg.qr(np.column_stack([a, b]), "r") / (inverse * np.sqrt(len(b))) for a, b, inverse in self.groups
+        # Rows [A b], such that a group's part of U is the length of rows @ [x, -1].
+        groups = [
+            np.linalg.qr(np.column_stack([a, b]), "r") / (inverse_weight * np.sqrt(len(b)))
+            for a, b, inverse_weight in self.groups
         ]
         penalty = np.sqrt(strength) * np.column_stack([self.slopes, -self.offset])
-        stacked = np.vstack([*blocks, penalty])[:, :-1]
-        if np.linalg.matrix_rank(stacked / (np.linalg.norm(stacked, axis=0) + 1e-300)) < stacked.shape[1]:
+        stacked = np.vstack([*groups, penalty])
+        columns = stacked[:, :-1]
+        terms = columns.shape[1]
+        if np.linalg.matrix_rank(columns / (np.linalg.norm(columns, axis=0) + 1e-300)) < terms:
             raise SearchError("the training data and the smoothness penalty do not determine all coefficients")
-        x = np.zeros(stacked.shape[1])
-        mu = self.error(x) + strength * self.roughness(x)
-        smallest = 1e-13 * mu
-        while mu > max(5e-10 * (self.error(x) + strength * self.roughness(x)) / len(blocks), smallest):
-            mu /= 5
-            x = _centre(blocks, penalty, x, mu)
-        return x
+
+        # The solver needs numbers near 1. It gets the step from the least-squares fit, along orthonormal axes and in
+        # units of that fit's residual: [x, -1] = scale * change @ [step, 1].
+        triangle = np.asarray(np.linalg.qr(stacked, "r"))[:terms]
+        axes = np.linalg.inv(triangle[:, :-1])
+        start = np.append(axes @ triangle[:, -1], -1)
+        scale = float(np.linalg.norm(stacked @ start)) or 1.0
+        change = np.column_stack([np.vstack([axes, np.zeros(terms)]), start / scale])
+        step = _least_lengths([rows @ change for rows in groups], np.sqrt(scale) * penalty @ change)
+        coefficients: Array = start[:-1] + scale * axes @ step
+        return coefficients
 
 
-def _centre(blocks: list[Array], penalty: Array, x: Array, mu: float) -> Array:
-    """Newton's method. Under the barrier, a group's length |r| becomes z - mu ln(mu + z), with z^2 = mu^2 + |r|^2."""
+def _least_lengths(groups: list[Array], penalty: Array) -> Array:
+    """The y that minimises the sum of |group @ [y, 1]|, plus |penalty @ [y, 1]|^2.
 
-    def value(x: Array) -> float:
-        point = np.append(x, -1)
-        z = np.hypot([np.linalg.norm(block @ point) for block in blocks], mu)
-        return float((z - mu * np.log(mu + z)).sum() + ((penalty @ point) ** 2).sum())
+    A group that can be fitted exactly puts a kink in this, so it is solved as a second-order cone program: the
+    variables are y and, for each group, a bound on its length.
+    """
+    import clarabel
+    from scipy import sparse
 
-    for _ in range(_MAX_STEPS):
-        # The Hessian is rows' rows. Factoring the rows keeps its condition number from being squared.
-        point = np.append(x, -1)
-        rows, gradient = [np.sqrt(2) * penalty[:, :-1]], 2 * penalty[:, :-1].T @ (penalty @ point)
-        for block in blocks:
-            residual = block @ point
-            z = np.hypot(np.linalg.norm(residual), mu)
-            slope = residual @ block[:, :-1] / (mu + z)
-            rows.append((block[:, :-1] - np.outer(residual, slope) / (z + np.sqrt(z * mu))) / np.sqrt(mu + z))
-            gradient += slope
-        root = np.asarray(np.linalg.qr(np.vstack(rows), "r"))
-        half = np.linalg.solve(root.T, gradient)
-        step, decrement = -np.linalg.solve(root, half), np.linalg.norm(half) / np.sqrt(mu)
-        if decrement < 0.1:
-            centred: Array = x + step
-            return centred
-        # The function is self-concordant, so the shortest of these steps always descends.
-        shares = np.geomspace(1, 1 / (1 + decrement), 6)
-        x = min((x + share * step for share in shares), key=value)
-    raise SearchError("the smooth fit has not converged; raise lambda, or add training data")
+    terms = penalty.shape[1] - 1
+    slopes = np.pad(penalty[:, :-1], [(0, 0), (0, len(groups))])
+    is_bound = np.arange(terms + len(groups)) >= terms
+    quadratic = sparse.triu(2 * slopes.T @ slopes, format="csc")
+    linear = 2 * slopes.T @ penalty[:, -1] + is_bound
+
+    # A cone's rows give the bound and then the residuals. Clarabel takes them as constants - matrix @ variables.
+    cones = []
+    for number, rows in enumerate(groups):
+        cone = np.zeros((1 + len(rows), terms + len(groups) + 1))
+        cone[0, terms + number] = 1
+        cone[1:, :terms] = rows[:, :-1]
+        cone[1:, -1] = rows[:, -1]
+        cones.append(cone)
+    all_rows = np.vstack(cones)
+    matrix = sparse.csc_matrix(-all_rows[:, :-1])
+    kinds = [clarabel.SecondOrderConeT(len(cone)) for cone in cones]
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = _GAP
+    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _REDUCED_GAP
+    solution = clarabel.DefaultSolver(quadratic, linear, matrix, all_rows[:, -1], kinds, settings).solve()
+    if solution.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+        raise SearchError("the smooth fit has not converged; raise lambda, or add training data")
+    return np.array(solution.x[:terms])

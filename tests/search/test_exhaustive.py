@@ -11,13 +11,13 @@ import pytest
 
 from xcforge.search import MagnitudeBound, Matrix, SearchError, Settings, Space, search, select_size
 from xcforge.search.blocks import Blocks
+from xcforge.search.executors import run_in_threads
 from xcforge.search.fit_kernel import qr_fits
-from xcforge.search.problem import run_in_threads
-from xcforge.search.results import Observer
-from xcforge.search.space import before, prefix_at
+from xcforge.search.prefixes import prefix_at, subsets_before
+from xcforge.search.settings import Observer
 
 
-def problem(seed, columns=12, points=40, collinearity=0.0):
+def random_matrix(seed, columns=12, points=40, collinearity=0.0):
     """Neighbouring columns differ by 10**-collinearity, and their scales by orders of magnitude."""
     generator = np.random.default_rng(seed)
     a = generator.normal(size=(points, columns))
@@ -63,7 +63,7 @@ def shuffled(seed):
 
 @pytest.mark.parametrize("seed", range(7))
 def test_results_equal_a_plain_lstsq_loop(seed):
-    matrix, top = problem(seed, columns=9 + seed % 4, collinearity=seed), (1, 7, 10_000)[seed % 3]
+    matrix, top = random_matrix(seed, columns=9 + seed % 4, collinearity=seed), (1, 7, 10_000)[seed % 3]
     columns = len(matrix.terms)
     for size, result in search(matrix, range(1, columns + 1), settings=Settings(top, block_cost=3000)).items():
         assert (result.searched, result.deficient, result.exhaustive) == (comb(columns, size), 0, True)
@@ -73,7 +73,7 @@ def test_results_equal_a_plain_lstsq_loop(seed):
 @pytest.mark.parametrize("collinearity", [7, 8])
 def test_errors_stay_right_where_the_gram_matrix_has_no_digits_left(collinearity):
     """Twin columns now give fits closer than the error of lstsq itself, so it cannot judge their order."""
-    matrix = problem(7, collinearity=collinearity)
+    matrix = random_matrix(7, collinearity=collinearity)
     for size, result in search(matrix, range(1, 13), settings=Settings(7)).items():
         expected = by_lstsq(matrix, combinations(range(12), size))[:7]
         np.testing.assert_allclose(result.wrmsd, [fit[0] for fit in expected], rtol=1e-7)
@@ -82,7 +82,7 @@ def test_errors_stay_right_where_the_gram_matrix_has_no_digits_left(collinearity
 @pytest.mark.parametrize("collinearity", [0, 5])
 @pytest.mark.parametrize("seed", range(4))
 def test_forced_and_banned_terms(seed, collinearity):
-    matrix, order = problem(seed, collinearity=collinearity), np.random.default_rng(seed).permutation(12).tolist()
+    matrix, order = random_matrix(seed, collinearity=collinearity), np.random.default_rng(seed).permutation(12).tolist()
     forced, optional = order[: seed + 1], order[seed + 3 :]
     for size, result in search(matrix, range(seed + 1, 11), Space(optional, forced), Settings(5)).items():
         subsets = [sorted(forced + list(rest)) for rest in combinations(optional, size - len(forced))]
@@ -92,7 +92,7 @@ def test_forced_and_banned_terms(seed, collinearity):
 
 @pytest.mark.parametrize("forced", [(), (5,)])
 def test_a_term_comes_only_with_those_that_it_requires(forced):
-    matrix, requires = problem(0), {1: (0,), 2: (1,), 4: (3,), 5: (3,), 6: (4, 5), 9: (8,)}
+    matrix, requires = random_matrix(0), {1: (0,), 2: (1,), 4: (3,), 5: (3,), 6: (4, 5), 9: (8,)}
     space = Space(tuple(range(12)), forced, requires)
     for size, result in search(matrix, range(1, 13), space, Settings(1000, block_cost=9000)).items():
         subsets = [
@@ -105,7 +105,7 @@ def test_a_term_comes_only_with_those_that_it_requires(forced):
 
 
 def degenerate():
-    base = problem(1, columns=14, points=16)
+    base = random_matrix(1, columns=14, points=16)
     a = base.A.copy()
     a[:, 3], a[:, 7], a[:, 9] = a[:, 0], 0, a[:, 1] - 2 * a[:, 2]
     a[base.w_train > 0, 11] = 0
@@ -140,7 +140,7 @@ def test_any_blocking_and_order_give_the_same_bits(exact_ties):
 
 @pytest.mark.parametrize("cut_first", [False, True])
 def test_both_orders_of_filtering_and_their_counts(cut_first):
-    matrix = problem(2)
+    matrix = random_matrix(2)
     everything = by_lstsq(matrix, combinations(range(12), 5))
     limits = np.quantile([np.abs(fit[2]).max() for fit in everything], [0.7, 0.3])
     filters = [MagnitudeBound(name, np.zeros(12), np.eye(12), limit) for name, limit in zip("ab", limits, strict=True)]
@@ -155,7 +155,7 @@ def test_both_orders_of_filtering_and_their_counts(cut_first):
 
 def test_an_interrupted_search_repeats_no_finished_block(tmp_path, monkeypatch):
     monkeypatch.setattr("xcforge.search.exhaustive._SECONDS_BETWEEN_CHECKPOINTS", 0)
-    matrix, finished = problem(3, columns=16), []
+    matrix, finished = random_matrix(3, columns=16), []
 
     def run(stop_after=None):
         def execute(tasks):
@@ -179,7 +179,7 @@ def test_an_interrupted_search_repeats_no_finished_block(tmp_path, monkeypatch):
 
 
 def test_289_terms():
-    matrix = problem(4, columns=289, points=700)
+    matrix = random_matrix(4, columns=289, points=700)
     planted = Matrix(
         matrix.A,
         matrix.A[:, [3, 70, 200, 288]] @ (1 / np.abs(matrix.A[:, [3, 70, 200, 288]]).max(axis=0)),
@@ -194,12 +194,13 @@ def test_289_terms():
 
 @pytest.mark.parametrize(("columns", "size"), [(79, 12), (289, 40)])
 def test_blocks_of_a_vast_space_are_found_by_number(columns, size):
-    blocks = Blocks(Settings().problem(problem(0)), Space(tuple(range(columns))), size)
-    edges = [0, 1, blocks.count // 2, blocks.count // 2 + 1, blocks.count]
-    subsets = [before(prefix_at(columns, size - 2, blocks.cost * edge // blocks.count))[1] for edge in edges]
+    blocks = Blocks(Settings().fitter(random_matrix(0)), Space(tuple(range(columns))), size)
+    edges = [0, 1, blocks.count // 2, blocks.count // 2 + 1, blocks.count - 1, blocks.count]
+    subsets = [subsets_before(prefix_at(columns, size - 2, blocks.cost * edge // blocks.count)) for edge in edges]
     assert (subsets[0], subsets[-1]) == (0, comb(columns, size))
-    assert 1e9 < subsets[1] - subsets[0] < 1e10 or columns == 289
-    assert 1e8 < subsets[3] - subsets[2] < 1e10
+    # A block costs 1e10. A subset costs from 1, in a prefix with many pairs, to 39, where it has a prefix to itself.
+    for start, stop in zip(subsets[::2], subsets[1::2], strict=True):
+        assert 1e10 / 39 < stop - start < 1e10
 
 
 def test_a_search_says_how_long_it_will_take_before_it_starts():
@@ -212,7 +213,7 @@ def test_a_search_says_how_long_it_will_take_before_it_starts():
         def advanced(self, done):
             heard.append(done)
 
-    search(problem(0), [5], settings=Settings(observer=Listener(), block_cost=1000))
+    search(random_matrix(0), [5], settings=Settings(observer=Listener(), block_cost=1000))
     assert heard[:2] == [(792, True), 0]
     assert heard[1:] == sorted(heard[1:])
     assert heard[-1] == 1
@@ -252,9 +253,7 @@ def test_the_sieves_miss_nothing_on_the_worst_conditioned_matrix(columns, forced
 
 def test_frozen_terms_leave_few_subsets_to_qr(reference, monkeypatch):
     fitted = []
-    monkeypatch.setattr(
-        "xcforge.search.problem.qr_fits", lambda *given: fitted.append(len(given[2])) or qr_fits(*given)
-    )
+    monkeypatch.setattr("xcforge.search.fitter.qr_fits", lambda *given: fitted.append(len(given[2])) or qr_fits(*given))
     space = Space(tuple(range(79)), (1, 10, 2, 54, 55, 6, 11, 4))
     result = search(Matrix.load(reference / "mgga79.npz"), [13], space, Settings(100, block_cost=1_000_000))[13]
     assert sum(fitted) < result.searched / 100

@@ -10,7 +10,7 @@ from xcforge.search import Matrix, SearchError, Unfitness
 from xcforge.search.resampling import best_of, bootstrap_counts, leverages, resampled
 
 
-def random_problem(seed, terms=8):
+def random_unfitness(seed, terms=8):
     """Powers of one variable, so the columns are nearly dependent. The smallest groups can be fitted exactly."""
     random = np.random.default_rng(seed)
     groups = []
@@ -23,44 +23,44 @@ def random_problem(seed, terms=8):
 @pytest.mark.parametrize("strength", [0.001, 0.1, 10])
 @pytest.mark.parametrize("seed", range(8))
 def test_no_general_solver_finds_a_lower_unfitness(seed, strength):
-    problem = random_problem(seed)
-    count, terms = len(problem.groups), problem.slopes.shape[1]
+    unfitness = random_unfitness(seed)
+    count, terms = len(unfitness.groups), unfitness.slopes.shape[1]
 
-    def unfitness(x):
-        errors = sum(np.sqrt(np.mean((a @ x - b) ** 2)) / inverse for a, b, inverse in problem.groups)
-        return errors + strength * np.sum((np.diff(x) + problem.offset) ** 2)
+    def value(x):
+        errors = sum(np.sqrt(np.mean((a @ x - b) ** 2)) / inverse for a, b, inverse in unfitness.groups)
+        return errors + strength * np.sum((np.diff(x) + unfitness.offset) ** 2)
 
     def slack(z):  # z holds x, and a bound on each group's share
-        return z[terms:] - [np.sqrt(np.mean((a @ z[:terms] - b) ** 2) / i**2 + 1e-12) for a, b, i in problem.groups]
+        return z[terms:] - [np.sqrt(np.mean((a @ z[:terms] - b) ** 2) / i**2 + 1e-12) for a, b, i in unfitness.groups]
 
     def general(x):
         start = np.append(x, np.zeros(count))
         start[terms:] = 1 - slack(start)
         found = minimize(
-            lambda z: z[terms:].sum() + strength * problem.roughness(z[:terms]),
+            lambda z: z[terms:].sum() + strength * unfitness.roughness(z[:terms]),
             start,
             method="SLSQP",
             constraints={"type": "ineq", "fun": slack},
             options={"maxiter": 300, "ftol": 1e-12},
         )
-        return unfitness(found.x[:terms])
+        return value(found.x[:terms])
 
-    ours = problem.minimum(strength)
-    assert unfitness(ours) <= min(general(np.zeros(terms)), general(ours)) * (1 + 1e-9)
-    assert general(np.zeros(terms)) == pytest.approx(unfitness(ours), rel=0.01)
-    assert problem.error(ours) + strength * problem.roughness(ours) == pytest.approx(unfitness(ours))
+    ours = unfitness.minimum(strength)
+    assert value(ours) <= min(general(np.zeros(terms)), general(ours)) * (1 + 1e-9)
+    assert general(np.zeros(terms)) == pytest.approx(value(ours), rel=0.01)
+    assert unfitness.error(ours) + strength * unfitness.roughness(ours) == pytest.approx(value(ours))
 
 
 def test_one_group_without_a_penalty_is_least_squares():
-    a, b, inverse = random_problem(0).groups[-1]
+    a, b, inverse = random_unfitness(0).groups[-1]
     ours = Unfitness([(a, b, inverse)], np.empty((0, 8)), np.empty(0)).minimum(0)
     assert a @ ours == pytest.approx(a @ np.linalg.lstsq(a, b)[0], abs=1e-3)
 
 
 def test_undetermined_coefficients_are_refused():
-    problem = random_problem(0)
+    unfitness = random_unfitness(0)
     with pytest.raises(SearchError, match="do not determine"):
-        Unfitness(problem.groups[:2], problem.slopes, problem.offset).minimum(0)
+        Unfitness(unfitness.groups[:2], unfitness.slopes, unfitness.offset).minimum(0)
 
 
 @pytest.mark.parametrize("seed", range(3))
