@@ -1,4 +1,4 @@
-"""The process in which a worker runs its tasks. It is started by `sandbox`, with its scratch folder as argument."""
+"""The process in which a worker runs its tasks. `sandbox` starts it as a script, so it imports nothing of xcforge."""
 
 import hashlib
 import os
@@ -9,8 +9,12 @@ import sys
 import threading
 import time
 import traceback
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
+
+# The worker may be someone else's, and outlive the driver. It starts a new child when it needs one.
+_IDLE_SECONDS = 600
 
 
 def _choose_numba_cache(scratch: Path) -> None:
@@ -20,13 +24,14 @@ def _choose_numba_cache(scratch: Path) -> None:
     cpu = binding.get_host_cpu_name() + binding.get_host_cpu_features().flatten()
     name = hashlib.sha256(f"{cpu}{os.environ.get('NUMBA_CPU_NAME')}".encode()).hexdigest()[:12]
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    for base in (Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache / "xcforge" / "numba"), scratch):
+    preferred = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache / "xcforge" / "numba")
+    for folder in (preferred / name, scratch / name):
         try:
-            (base / name).mkdir(parents=True, exist_ok=True)
+            folder.mkdir(parents=True, exist_ok=True)
         except OSError:
             continue
-        if os.access(base / name, os.W_OK):
-            os.environ["NUMBA_CACHE_DIR"] = str(base / name)
+        if os.access(folder, os.W_OK):
+            os.environ["NUMBA_CACHE_DIR"] = str(folder)
             return
 
 
@@ -41,24 +46,32 @@ def _leave_with_parent(parent: int, scratch: Path) -> None:
     _leave(scratch)
 
 
+def _reply(work: bytes) -> tuple[bytes | None, str, bool]:
+    """The pickled result, or else the error and whether it was a lack of memory."""
+    try:
+        return pickle.dumps(pickle.loads(work)()), "", False
+    except Exception as error:
+        traceback.print_exc()
+        return None, f"{type(error).__name__}: {error}", isinstance(error, MemoryError)
+
+
 def main() -> None:
-    connection, parent, scratch = Connection(int(sys.argv[1])), int(sys.argv[2]), Path(sys.argv[3])
+    """Run tasks. The arguments are a connection, the parent's id, a scratch folder, and the cores to run on."""
+    descriptor, parent, folder, *cores = sys.argv[1:]
+    connection = Connection(int(descriptor))
+    scratch = Path(folder)
+    # The parent may be pinned to one core, and that is inherited.
+    with suppress(AttributeError, OSError):
+        os.sched_setaffinity(0, map(int, cores))
     # A queue signals every process of a job. If this one died first, its task would be blamed.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
-    threading.Thread(target=_leave_with_parent, args=(parent, scratch), daemon=True).start()
+    threading.Thread(target=_leave_with_parent, args=(int(parent), scratch), daemon=True).start()
     _choose_numba_cache(scratch)
-    try:
-        while True:
-            work = connection.recv_bytes()
-            try:
-                reply = pickle.dumps((pickle.loads(work)(), None))
-            except Exception as error:
-                traceback.print_exc()
-                reply = pickle.dumps((None, f"{type(error).__name__}: {error}"))
-            connection.send_bytes(reply)
-    except (EOFError, OSError):
-        _leave(scratch)
+    with suppress(EOFError, OSError):
+        while connection.poll(_IDLE_SECONDS):
+            connection.send(_reply(connection.recv_bytes()))
+    _leave(scratch)
 
 
 if __name__ == "__main__":

@@ -1,182 +1,188 @@
 """Running named tasks on a cluster."""
 
-import pickle
-import queue
-import threading
-import time
-import uuid
-from collections.abc import Callable, Iterable, Iterator, Sized
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
-from itertools import islice
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
+from contextlib import ExitStack
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import cloudpickle
-
-from xcforge.cluster.config import ClusterConfig, ClusterError, parse_duration
-from xcforge.cluster.sandbox import Allowance, end_children, run_in_child
+from xcforge.cluster.batch_files import DRIVER_JOB_VARIABLE, BatchFiles
+from xcforge.cluster.config import ClusterConfig
+from xcforge.cluster.errors import ClusterError
+from xcforge.cluster.ledger import Ledger
+from xcforge.cluster.stages import StageCounts, Stages
+from xcforge.cluster.tasks import Outcome, Task
 
 if TYPE_CHECKING:
     from xcforge.cluster.connection import Connection
-
-# The dashboard groups tasks by the part of the name before the first hyphen.
-Task = tuple[str, Callable[[], Any]]
-
-# How many tasks of a list Dask is given at a time. Its memory grows with each one.
-_WINDOW = 2000
-# A Dask worker's own memory, which counts against its job's limit.
-_WORKER_BYTES = 150_000_000
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A task's result, or else the cause of its failure."""
-
-    name: str
-    result: Any
-    error: str | None
+    from xcforge.cluster.dispatch import Dispatcher
 
 
 class Runner:
-    """A context manager. The cluster starts with the first task, so a run with nothing to do starts none.
+    """Runs functions on a cluster, each in a process of its own. Use it as a context manager.
 
-    `folder` gets the logs and keys of batch jobs. `on_start` is given the dashboard's address.
+    The cluster starts with the first task, so a run with nothing to do starts none.
+
+    Parameters
+    ----------
+    config : ClusterConfig
+        The cluster.
+    folder : Path
+        Gets the logs and keys of batch jobs. All nodes must see it.
+    on_start : callable
+        Is given the dashboard's address.
+    stages : callable, optional
+        Gives the counts that the dashboard shows. By default each group of tasks is a stage.
+
+    Examples
+    --------
+    >>> from functools import partial
+    >>> with Runner(ClusterConfig.local(1), Path()) as runner:
+    ...     dict(runner([("power", partial(pow, 2, 10))]))
+    {'power': 1024}
     """
 
-    def __init__(self, config: ClusterConfig, folder: Path, on_start: Callable[[str], None] = lambda _: None) -> None:
-        self.config, self._folder, self._on_start = config, folder, on_start
-        self.workers = 0
-        self._connection: Connection | None = None
+    def __init__(
+        self,
+        config: ClusterConfig,
+        folder: Path,
+        on_start: Callable[[str], None] = lambda _: None,
+        stages: Stages | None = None,
+    ) -> None:
+        self.config = config
+        self._files = BatchFiles(folder)
+        self._on_start = on_start
+        self._groups: dict[str, StageCounts] = {}
+        self._stages = stages or (lambda: list(self._groups.values()))
         self._stack = ExitStack()
-        self._arrivals: queue.SimpleQueue[tuple[Any, bytes | BaseException]] = queue.SimpleQueue()
-        self._outstanding = 0
-        memory = config.worker_memory - (_WORKER_BYTES if config.uses_queue else 0)
-        timeout = parse_duration(config.task_timeout) if config.task_timeout else None
-        self._allowance = Allowance(uuid.uuid4().hex[:8], config.worker_cores, memory, config.scratch, timeout)
-        self._submitted = 0
+        self._connection: Connection | None = None
+        self._dispatcher: Dispatcher | None = None
+        self._has_results = False
+        self._ledger = Ledger()
+        if config.uses_queue:
+            is_successor = DRIVER_JOB_VARIABLE in os.environ and self._files.handover.exists()
+            self._ledger = Ledger.open(self._files, is_successor=is_successor)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stack.close()
+        with self._stack:
+            if self._files.is_handing_over():
+                self._brief_successor()
+
+    @property
+    def workers(self) -> int:
+        """The number of connected workers."""
+        return self._connection.worker_count if self._connection else 0
 
     @property
     def waiting_reason(self) -> str:
+        """What the queue says about jobs that have not started, or nothing."""
         return self._connection.jobs.waiting_reason if self._connection and self._connection.jobs else ""
 
     def __call__(self, tasks: Iterable[Task]) -> Iterator[tuple[str, Any]]:
-        """Yield (name, result) as tasks end. A failure raises ClusterError."""
-        for batch in self.batches(tasks):
-            for outcome in batch:
+        """Run tasks of which none may fail.
+
+        Parameters
+        ----------
+        tasks : iterable of (str, callable)
+            Names, and functions without arguments.
+
+        Yields
+        ------
+        tuple of str and object
+            The name and the result of each task, as it ends.
+
+        Raises
+        ------
+        ClusterError
+            If a task fails, or the cluster cannot run them.
+        """
+        for outcomes in self.batches(tasks):
+            for outcome in outcomes:
                 if outcome.error:
                     raise ClusterError(f"the task {outcome.name} failed: {outcome.error}")
                 yield outcome.name, outcome.result
 
-    def batches(self, tasks: Iterable[Task]) -> Iterator[list[Outcome]]:
-        """Start the tasks in their order, and yield all outcomes that have arrived since the last batch.
+    def batches(self, tasks: Iterable[Task], memory_mb: Mapping[str, float] | None = None) -> Iterator[list[Outcome]]:
+        """Start tasks in their order, and report failures without raising.
 
-        An iterator is drawn from only as workers become free, so it can be endless or depend on earlier results.
+        Parameters
+        ----------
+        tasks : iterable of (str, callable)
+            Names, and functions without arguments. An iterator is drawn from only as workers become free, so it can
+            be endless or depend on earlier results.
+        memory_mb : mapping of str to float, optional
+            What tasks want, by name, in MB. Each goes to the smallest kind of job that has as much, or to the largest.
+
+        Yields
+        ------
+        list of Outcome
+            All that have ended since the last batch.
+
+        Raises
+        ------
+        ClusterError
+            If the cluster cannot run them.
         """
-        pending: dict[Any, tuple[str, Any]] = {}
         source = iter(tasks)
+        first = next(source, None)
+        if first is None:
+            return
+        from xcforge.cluster.dispatch import Dispatcher  # Dask is slow to import
+
+        connection = self._connect()
+        dispatcher = self._dispatcher = Dispatcher(self.config, connection, self._ledger)
+        source = chain([first], source)
         try:
             while True:
-                window = _WINDOW if isinstance(tasks, Sized) else 0
-                window = max(window, 2 * max(self.workers, self.config.max_workers))
-                for name, work in islice(source, max(window - len(pending), 0)):
-                    future = self._submit(name, work)
-                    pending[future.key] = name, future
-                self._outstanding = len(pending)
-                if not pending:
+                room = None if isinstance(tasks, Sized) else max(dispatcher.window - len(dispatcher), 0)
+                for name, work in islice(source, room):
+                    dispatcher.add(name, work, memory_mb.get(name, 0.0) if memory_mb else 0.0)
+                    self._group(name).total += 1
+                if not len(dispatcher):
                     return
-                arrived = [self._arrivals.get()]
-                while not self._arrivals.empty():
-                    arrived.append(self._arrivals.get())
-                yield [_outcome(pending.pop(key)[0], reply) for key, reply in arrived if key in pending]
-                for key, reply in arrived:
-                    if key is None and isinstance(reply, BaseException):
-                        raise reply
+                outcomes = dispatcher.collect()
+                self._count(outcomes)
+                yield outcomes
         finally:
-            self._outstanding = 0
-
-    def _submit(self, name: str, work: Callable[[], Any]) -> Any:
-        client = self._connect().client
-        group, _, label = name.partition("-")
-        self._submitted += 1
-        key = f"{group}-{int(self._allowance.owner, 16)}", label, self._submitted
-        # As bytes, so that neither the scheduler nor the worker imports what the task needs.
-        future = client.submit(
-            run_in_child, cloudpickle.dumps(work), self._allowance, key=key, priority=-self._submitted
-        )
-        client.loop.add_callback(self._collect, future)
-        return future
-
-    async def _collect(self, future: Any) -> None:
-        try:
-            self._arrivals.put((future.key, await future))
-        except BaseException as error:  # cancellation too
-            self._arrivals.put((future.key, error))
+            dispatcher.withdraw_demand()
 
     def _connect(self) -> "Connection":
         if self._connection is None:
-            from xcforge.cluster.connection import connect
+            from xcforge.cluster.connection import Connection
 
-            self._connection = connect(self.config, self._folder, self._stack)
-            self._stack.callback(self._end_children, self._connection.client)
-            stop = threading.Event()
-            keeper = threading.Thread(target=self._keep_workers, args=(self._connection, stop), daemon=True)
-            keeper.start()
-            self._stack.callback(keeper.join)
-            self._stack.callback(stop.set)
+            self._connection = Connection(self.config, self._files, self._ledger, self._stages, self._stack)
             self._on_start(self._connection.dashboard)
         return self._connection
 
-    def _end_children(self, client: Any) -> None:
-        if self.config.scheduler == "running":
-            with suppress(OSError, RuntimeError):
-                client.run(end_children, self._allowance.owner, on_error="ignore")
-        end_children(self._allowance.owner)
+    def _group(self, task_name: str) -> StageCounts:
+        name = task_name.partition("-")[0]
+        return self._groups.setdefault(name, StageCounts(name, total=0))
 
-    def _keep_workers(self, connection: "Connection", stop: threading.Event) -> None:
-        last_worker = time.monotonic()
-        try:
-            while not stop.wait(0.5):
-                if connection.jobs:
-                    scheduler = connection.jobs.cluster.scheduler
-                    busy = {
-                        str(worker.name): bool(worker.processing)
-                        for worker in connection.client.sync(_workers, scheduler)
-                    }
-                    self.workers = len(busy)
-                    connection.jobs.tend(self._outstanding, busy)
-                    continue
-                self.workers = sum(connection.client.nthreads().values())
-                if self.workers or not self._outstanding:
-                    last_worker = time.monotonic()
-                elif time.monotonic() - last_worker > parse_duration(self.config.connect_timeout):
-                    raise ClusterError("the scheduler has had no workers for the length of connect_timeout")
-        except Exception as error:
-            self._arrivals.put(
-                (None, error if isinstance(error, ClusterError) else ClusterError(f"lost the cluster: {error}"))
-            )
+    def _count(self, outcomes: list[Outcome]) -> None:
+        for outcome in outcomes:
+            if outcome.error:
+                self._group(outcome.name).failed += 1
+            else:
+                self._group(outcome.name).done += 1
+                self._has_results = True
 
-
-async def _workers(scheduler: Any) -> list[Any]:
-    return list(scheduler.workers.values())
-
-
-def _outcome(name: str, reply: bytes | BaseException) -> Outcome:
-    from distributed import KilledWorker
-
-    from xcforge.cluster.connection import MAX_LOST_WORKERS
-
-    if isinstance(reply, bytes):
-        return Outcome(name, *pickle.loads(reply))
-    if isinstance(reply, KilledWorker):
-        cause = (
-            f"its worker was lost up to {MAX_LOST_WORKERS} times; it may need more walltime or memory than a job has"
-        )
-        return Outcome(name, None, cause)
-    raise ClusterError(f"a worker could not run {name}: {type(reply).__name__}: {reply}")
+    def _brief_successor(self) -> None:
+        """Note in the ledger what was cut off, and whether this driver was of any use."""
+        ledger = self._ledger
+        was_waiting = False
+        if self._dispatcher is not None:
+            self._dispatcher.count_running_as_lost()
+            # The queue_timeout and the counts of losses put an end to this.
+            was_waiting = len(self._dispatcher) > 0 and not self._has_results
+        if self._connection and self._connection.jobs:
+            ledger.seconds_without_workers = self._connection.jobs.seconds_without_workers
+        stages = self._stages()
+        reached = len(stages), sum(stage.done + stage.failed for stage in stages)
+        if reached > ledger.furthest or was_waiting:
+            ledger.fruitful_drivers += 1
+        ledger.furthest = max(reached, ledger.furthest)
+        ledger.save()

@@ -5,129 +5,146 @@ ends, the worker survives to say which task did it. The child is kept for the ne
 """
 
 import os
-import pickle
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing import Pipe
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+from xcforge.cluster.machine import BINDING_VARIABLES, allowed_cores
+
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+_DROPPED_VARIABLES = (
+    # Every child would pin itself to the same first core.
+    *BINDING_VARIABLES,
+    # These overrule the number of threads.
+    "OMP_THREAD_LIMIT",
+    "OMP_DYNAMIC",
+    "MKL_DOMAIN_NUM_THREADS",
+    # Dask's nanny sets it, and every large array is then mapped and unmapped anew.
+    "MALLOC_TRIM_THRESHOLD_",
+)
 _MEMORY_VARIABLE = "XCFORGE_TASK_MEMORY_MB"
-_ATTEMPTS = 2
 _POLL_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
 class Allowance:
-    """What one task may use. `owner` tells the children of different runs apart."""
+    """What one task may use. `scratch` may name variables, which are those of the worker's machine."""
 
-    owner: str
     cores: int
-    memory_bytes: int
+    memory_mb: float
     scratch: str | None
     timeout_seconds: float | None
 
 
+class Reply(NamedTuple):
+    """A task's pickled result, or else the cause of its failure. `crashed` says that its process had to go."""
+
+    result: bytes | None
+    error: str = ""
+    out_of_memory: bool = False
+    crashed: bool = False
+
+
 def task_memory_mb() -> float:
-    """Inside a task: the memory that it may use."""
+    """Inside a task: the memory that it may use, in MB."""
     return float(os.environ[_MEMORY_VARIABLE])
 
 
-class _Lost(Exception):
-    """The child is gone."""
+class Sandbox:
+    """A child process and its scratch folder.
 
+    Parameters
+    ----------
+    allowance : Allowance
+        What each of its tasks may use.
+    """
 
-class _Child:
     def __init__(self, allowance: Allowance) -> None:
         self.allowance = allowance
-        base = allowance.scratch and os.path.expanduser(os.path.expandvars(allowance.scratch))
-        if base and "$" in base:
-            raise OSError(f"the scratch folder {base} names a variable that is not set on the worker")
-        if base:
-            os.makedirs(base, exist_ok=True)
-        self.scratch = Path(tempfile.mkdtemp(prefix="xcforge-", dir=base))
-        self.connection, theirs = Pipe()
-        environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, str(allowance.cores))
-        environment |= dict.fromkeys(("TMPDIR", "PYSCF_TMPDIR"), str(self.scratch))
-        environment[_MEMORY_VARIABLE] = str(allowance.memory_bytes / 1e6)
-        # Run as a script and not with -m, which would first import this package and all that it needs.
-        command = [sys.executable, "-P", str(Path(__file__).with_name("child.py"))]
-        self.log = self.scratch / "output"
-        with theirs, self.log.open("ab") as log:
-            arguments = [str(theirs.fileno()), str(os.getpid()), str(self.scratch)]
-            self.process = subprocess.Popen(
-                command + arguments,
+        self._scratch = _make_scratch(allowance.scratch)
+        self._log = self._scratch / "output"
+        self._connection, their_end = Pipe()
+        script = Path(__file__).with_name("child.py")
+        arguments = [their_end.fileno(), os.getpid(), self._scratch, *allowed_cores()]
+        with their_end, self._log.open("ab") as log:
+            self.process = psutil.Popen(
+                [sys.executable, "-P", script, *map(str, arguments)],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                pass_fds=[theirs.fileno()],
-                env=environment,
+                pass_fds=[their_end.fileno()],
+                env=self._environment(),
             )
 
-    def run(self, work: bytes) -> bytes:
-        limit, timeout, started = self.allowance.memory_bytes, self.allowance.timeout_seconds, time.monotonic()
+    def run(self, work: bytes) -> Reply:
+        """Call a pickled function. After a reply that says `crashed`, the sandbox is of no more use."""
+        memory_mb = self.allowance.memory_mb
+        timeout = self.allowance.timeout_seconds
+        started = time.monotonic()
         try:
-            os.truncate(self.log, 0)
-            self.connection.send_bytes(work)
-            while not self.connection.poll(_POLL_SECONDS):
-                if psutil.Process(self.process.pid).memory_info().rss > limit:
-                    raise _Lost(f"it ran out of memory: the limit is {limit / 1e9:.3g} GB")
+            os.truncate(self._log, 0)
+            self._connection.send_bytes(work)
+            while not self._connection.poll(_POLL_SECONDS):
+                if self.process.memory_info().rss > memory_mb * 1e6:
+                    cause = f"it ran out of memory: the limit is {memory_mb / 1e3:.3g} GB"
+                    return Reply(None, cause, out_of_memory=True, crashed=True)
                 if timeout and time.monotonic() - started > timeout:
-                    raise _Lost(f"it did not end within the task_timeout of {timeout:g} s")
-            return self.connection.recv_bytes()
+                    return Reply(None, f"it did not end within the task_timeout of {timeout:g} s", crashed=True)
+            return Reply(*self._connection.recv())
         except (EOFError, OSError, psutil.Error):
-            raise _Lost(self._cause_of_death()) from None
-
-    def _cause_of_death(self) -> str:
-        try:
-            code = self.process.wait(5)
-        except subprocess.TimeoutExpired:
-            return "its process stopped answering"
-        cause = f"with exit code {code}" if code >= 0 else f"on signal {-code} ({signal.strsignal(-code)})"
-        if code == -signal.SIGKILL:
-            cause += ", which usually means that memory ran out"
-        with suppress(OSError, IndexError):
-            cause += f": {self.log.read_bytes()[-300:].decode(errors='replace').strip().splitlines()[-1]}"
-        return f"its process ended {cause}"
+            return self._cause_of_death()
 
     def end(self) -> None:
-        self.process.kill()
+        """Kill the child and remove its scratch folder."""
+        with suppress(psutil.NoSuchProcess):
+            self.process.kill()
         self.process.wait()
-        shutil.rmtree(self.scratch, ignore_errors=True)
+        shutil.rmtree(self._scratch, ignore_errors=True)
 
+    def _environment(self) -> dict[str, str]:
+        environment = {name: value for name, value in os.environ.items() if name not in _DROPPED_VARIABLES}
+        environment |= dict.fromkeys(_THREAD_VARIABLES, str(self.allowance.cores))
+        environment |= dict.fromkeys(("TMPDIR", "PYSCF_TMPDIR"), str(self._scratch))
+        environment[_MEMORY_VARIABLE] = str(self.allowance.memory_mb)
+        return environment
 
-# By owner and thread.
-_children: dict[tuple[str, int], _Child] = {}
-_ended: set[str] = set()
-
-
-def run_in_child(work: bytes, allowance: Allowance) -> bytes:
-    """Run a pickled function. Returns the pickled pair of its result and the cause of its failure."""
-    key = allowance.owner, threading.get_ident()
-    cause = "the run was ended"
-    for _ in range(_ATTEMPTS):
-        if allowance.owner in _ended:
-            break
-        child = _children.get(key) or _children.setdefault(key, _Child(allowance))
+    def _cause_of_death(self) -> Reply:
         try:
-            return child.run(work)
-        except _Lost as lost:
-            cause = f"{lost} (tried {_ATTEMPTS} times)"
-            _children.pop(key, child).end()
-    return pickle.dumps((None, cause))
+            code = int(self.process.wait(5) or 0)
+        except psutil.TimeoutExpired:
+            return Reply(None, "its process stopped answering", crashed=True)
+        was_killed = code == -signal.SIGKILL
+        cause = f"with exit code {code}" if code >= 0 else f"on signal {-code} ({signal.strsignal(-code)})"
+        if was_killed:
+            cause += ", which usually means that memory ran out"
+        with suppress(OSError, IndexError):
+            last_output = self._log.read_bytes()[-300:].decode(errors="replace")
+            cause += f": {last_output.strip().splitlines()[-1]}"
+        return Reply(None, f"its process ended {cause}", out_of_memory=was_killed, crashed=True)
 
 
-def end_children(owner: str) -> None:
-    _ended.add(owner)
-    for key in list(_children):
-        if key[0] == owner and (child := _children.pop(key, None)):
-            child.end()
+def _make_scratch(setting: str | None) -> Path:
+    base = None
+    if setting:
+        base = os.path.expanduser(os.path.expandvars(setting))
+        if "$" in base:
+            raise OSError(f"the scratch folder {base} names a variable that is not set on the worker")
+        os.makedirs(base, exist_ok=True)
+    return Path(tempfile.mkdtemp(prefix="xcforge-", dir=base))

@@ -2,6 +2,8 @@
 
 import json
 import os
+import subprocess
+import sys
 import time
 from functools import partial
 from itertools import count
@@ -9,11 +11,10 @@ from pathlib import Path
 
 import psutil
 import pytest
+from bokeh.client import pull_session
 from distributed import Client, LocalCluster, Security
 
 from xcforge.cluster import ClusterConfig, ClusterError, Runner
-from xcforge.cluster.jobs import job_script
-from xcforge.cluster.slurm import driver_script
 
 
 def local(**settings):
@@ -24,7 +25,7 @@ def outcomes(runner, tasks):
     return {outcome.name: outcome for batch in runner.batches(tasks) for outcome in batch}
 
 
-def test_a_task_that_crashes_grows_or_hangs_fails_alone_with_its_cause(tmp_path):
+def test_a_task_that_crashes_or_grows_fails_alone_with_its_cause(tmp_path):
     def crash():
         with (tmp_path / "attempts").open("a") as file:
             file.write("x")
@@ -39,12 +40,11 @@ def test_a_task_that_crashes_grows_or_hangs_fails_alone_with_its_cause(tmp_path)
     tasks = {
         "crash": crash,
         "once": crash_once,
-        "grow": lambda: (b"x" * 500_000_000, time.sleep(60))[1],
-        "hang": partial(time.sleep, 600),
+        "grow": lambda: (b"x" * 500_000_000, time.sleep(600))[1],
         "raise": lambda: 1 / 0,
         "fine": lambda: 42,
     }
-    config = local(max_jobs=2, memory="300 MB", task_timeout="00:00:04", scratch=str(tmp_path / "scratch"))
+    config = local(max_jobs=2, memory="300 MB", scratch=str(tmp_path / "scratch"))
     with Runner(config, tmp_path) as runner:
         results = outcomes(runner, list(tasks.items()))
         with pytest.raises(ClusterError, match="task raise failed: ZeroDivisionError"):
@@ -54,13 +54,18 @@ def test_a_task_that_crashes_grows_or_hangs_fails_alone_with_its_cause(tmp_path)
     for name, cause in {
         "crash": "signal 6",
         "grow": "out of memory",
-        "hang": "task_timeout",
         "raise": "ZeroDivision",
     }.items():
         assert cause in results[name].error
     assert (tmp_path / "attempts").read_text() == "xx"
     assert not any(map(psutil.pid_exists, children))
     assert list((tmp_path / "scratch").iterdir()) == []
+
+
+def test_a_task_that_hangs_is_ended(tmp_path):
+    with Runner(local(task_timeout="0:01"), tmp_path) as runner:
+        results = outcomes(runner, [("hang", partial(time.sleep, 600))])
+    assert results["hang"].error == "it did not end within the task_timeout of 1 s (tried 2 times)"
 
 
 @pytest.mark.parametrize("cores", [1, 2])
@@ -78,10 +83,64 @@ def test_a_task_gets_its_workers_cores_and_memory(cores, tmp_path, monkeypatch):
     if cores > os.cpu_count():
         pytest.skip("this machine has one core")
     monkeypatch.setenv("OMP_NUM_THREADS", "7")
+    monkeypatch.setenv("OMP_THREAD_LIMIT", "1")
     monkeypatch.setenv("FAST_DISK", str(tmp_path))
     with Runner(local(cores=2 * cores, workers_per_job=2, memory="3 GB", scratch="$FAST_DISK/a b"), tmp_path) as runner:
         ((_, (threads, memory, scratch)),) = runner([("resources", resources)])
     assert (threads, memory, Path(scratch).parent) == ({cores}, 1500, tmp_path / "a b")
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity") or len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+def test_a_sites_binding_of_threads_pins_no_task_and_costs_no_worker(tmp_path):
+    script = """if True:
+        import json, os, pathlib
+        from pyscf import lib
+        from xcforge.cluster import ClusterConfig, Runner
+        from xcforge.cluster.machine import allowed_cores
+
+        def task():
+            from pyscf import lib
+            return len(os.sched_getaffinity(0)), "MALLOC_TRIM_THRESHOLD_" in os.environ
+
+        with Runner(ClusterConfig(scheduler="local", dashboard_port=0), pathlib.Path()) as runner:
+            print(json.dumps([len(os.sched_getaffinity(0)), len(allowed_cores()), *dict(runner([("t", task)]))["t"]]))
+    """
+    environment = os.environ | {"OMP_PROC_BIND": "true", "MALLOC_TRIM_THRESHOLD_": "65536"}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, cwd=tmp_path)
+    cores = len(os.sched_getaffinity(0))
+    assert json.loads(printed) == [1, cores, cores, False]
+
+
+def test_the_dashboard_shows_done_failed_and_total_and_what_the_tasks_use(tmp_path):
+    def work_until_seen():
+        ballast = b"x" * 300_000_000
+        while not (tmp_path / "seen").exists():
+            pass
+        return len(ballast)
+
+    dashboards = []
+    tasks = [("step-1", lambda: 1), ("step-2", lambda: 2), ("step-3", lambda: 1 / 0), ("step-4", work_until_seen)]
+    with Runner(local(), tmp_path, dashboards.append) as runner:
+        batches = runner.batches(tasks)
+        ended = 0
+        while ended < 3:
+            ended += len(next(batches))
+        (worker,) = runner._connection.client.cluster.scheduler.workers.values()
+        deadline = time.monotonic() + 300
+        while not (3e8 < worker.memory.process < 4.5e8 and worker.metrics["cpu"] > 0):
+            assert time.monotonic() < deadline, worker.metrics
+            time.sleep(0.1)
+        assert worker.memory_limit == 10**9
+        (tmp_path / "seen").touch()
+        with pull_session(url=dashboards[0]) as session:
+            (panel,) = (root for root in session.document.roots if root.name == "task_progress")
+            bars = panel.renderers[0].data_source.data
+    assert (bars["name"], bars["counts"], bars["done"], bars["ended"]) == (
+        ["step"],
+        ["2 of 4, 1 failed"],
+        [0.5],
+        [0.75],
+    )
 
 
 def test_numba_caches_outside_the_install_and_apart_for_each_cpu(tmp_path, monkeypatch):
@@ -158,57 +217,12 @@ def test_a_running_scheduler_is_used_and_left_running(tmp_path):
             assert dict(runner([(f"t-{n}", partial(json.dumps, n)) for n in range(4)])) == {
                 f"t-{n}": str(n) for n in range(4)
             }
+            children = [pid for _, pid in runner([(f"pid-{number}", os.getpid) for number in range(2)])]
         assert cluster.status.name == "running"
+        assert not any(map(psutil.pid_exists, children))
 
 
 def test_a_runner_with_nothing_to_do_starts_no_cluster(tmp_path):
     started = []
     with Runner(ClusterConfig(), tmp_path, started.append) as runner:
         assert list(runner([])) == started == []
-
-
-@pytest.mark.filterwarnings("ignore:OAR Job memory")
-@pytest.mark.parametrize("scheduler", ["slurm", "pbs", "sge", "lsf", "moab", "oar", "htcondor"])
-def test_every_scheduler_gets_a_script_that_uses_tls(scheduler, tmp_path):
-    script = job_script(
-        ClusterConfig(scheduler=scheduler, cores=4, workers_per_job=2, setup=["module load x"]), tmp_path
-    )
-    assert "module load x" in script
-    assert f"--tls-key {tmp_path}/.keys/key.pem" in script
-    assert list(tmp_path.iterdir()) == []
-
-
-def test_slurm_scripts_have_the_settings_and_keep_users_text_as_text(tmp_path):
-    settings = {
-        "partition": "p1",
-        "account": "a1",
-        "cores": 4,
-        "memory": "2 GiB",
-        "walltime": "1-02:00:00",
-        "interface": "ib0",
-    }
-    config, folder = ClusterConfig(**settings), tmp_path / "a b; $(touch x) 50%"
-    script = job_script(config, folder)
-    for line in (
-        "-p p1",
-        "-A a1",
-        "--cpus-per-task=4",
-        "--mem=2048M",
-        "-t 26:00:00",
-        "--interface ib0",
-        "50%%/logs",
-        f"'{folder}/.keys",
-    ):
-        assert line in script
-    assert f"xcforge run '{folder}' &" in driver_script(config, ["xcforge", "run", str(folder)], folder)
-    with pytest.raises(ClusterError, match="cannot write logs"):
-        job_script(config, tmp_path / "a\nb")
-    for bad in (
-        {"partition": "a\nrm"},
-        {"directives": ["a\nb"]},
-        {"walltime": "2h"},
-        {"memory": "8"},
-        {"workers_per_job": 3},
-    ):
-        with pytest.raises(ValueError, match=next(iter(bad))[:6]):
-            ClusterConfig(**settings | bad)

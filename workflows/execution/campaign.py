@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypedDict
 
-from xcforge.cluster import ClusterConfig, Runner, task_memory_mb
+from xcforge.cluster import BatchFiles, ClusterConfig, Runner, task_memory_mb
 from xcforge.datasets import Record
 from xcforge.datasets.store import ORBITAL_FOLDER, STORE_NAME, Store
 from xcforge.functional import single_point
@@ -259,6 +259,7 @@ def open_campaign(
         Progress(folder, quiet) as progress,
         watched_runner(config, folder, progress) as runner,
     ):
+        BatchFiles(folder).forget_submission()
         if store.dropped:
             progress.say(
                 f"{store.dropped:,} damaged rows were removed from the store; those needed are computed again."

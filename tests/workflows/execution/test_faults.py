@@ -1,12 +1,13 @@
 """A driver that is killed, shares its folder or fills its disk."""
 
-import json
 import os
 import random
 import shutil
 import signal
 import subprocess
+import sys
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import psutil
@@ -21,28 +22,12 @@ def stored(folder):
         return {key: record.checksum() for key, record in store.items()}
 
 
-def wait_for(condition, process, seconds=300):
+def wait_for(condition, process=None, seconds=900):
     deadline = time.monotonic() + seconds
     while not condition():
-        assert process.poll() is None, "the driver ended first"
+        assert process is None or process.poll() is None, "the driver ended first"
         assert time.monotonic() < deadline
-        time.sleep(0.005)
-
-
-def stamps(folder, pattern):
-    found = {}
-    for path in folder.glob(pattern):
-        try:
-            found[path] = path.stat().st_mtime_ns
-        except FileNotFoundError:
-            continue
-    return found
-
-
-def start(project, *arguments):
-    return subprocess.Popen(
-        project.command(*arguments), cwd=project.folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+        time.sleep(0.05)
 
 
 def blocks_done(folder):
@@ -51,9 +36,63 @@ def blocks_done(folder):
     )
 
 
+# A driver that freezes when it has replaced a certain number of files that match a pattern.
+FREEZING_DRIVER = """
+import itertools, os, re, signal, sys
+from xcforge.workflows.cli import main
+
+pattern, limit = sys.argv.pop(1), int(sys.argv.pop(1))
+numbers, replace = itertools.count(1), os.replace
+
+def replace_and_freeze(source, target):
+    replace(source, target)
+    if re.search(pattern, str(target)) and next(numbers) == limit:
+        signal.raise_signal(signal.SIGSTOP)
+
+os.replace = replace_and_freeze
+main()
+"""
+END_OF_A_WRITE = r"/store\.zarr/zarr\.json"
+INSIDE_A_WRITE = (r"/store\.zarr/\w+/c/", r"/store\.zarr/\w+/zarr\.json")
+
+
+@contextmanager
+def frozen_driver(project, pattern, number):
+    arguments = [pattern, str(number), "run", "study.toml", "--out", "out", "--workers", "2"]
+    with subprocess.Popen([sys.executable, "-c", FREEZING_DRIVER, *arguments], cwd=project.folder) as driver:
+        try:
+            wait_for(lambda: psutil.Process(driver.pid).status() == psutil.STATUS_STOPPED, driver)
+            yield driver
+        finally:
+            driver.kill()
+
+
+def kill_at(project, pattern, number):
+    """Run the study up to that point and kill its driver. Its tasks' processes must follow."""
+    with frozen_driver(project, pattern, number) as driver:
+        children = psutil.Process(driver.pid).children()
+    assert children
+    wait_for(lambda: not any(map(is_alive, children)))
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def phase_shown_by(folder, all_rows):
+    if any(folder.rglob("*.partial")):
+        return "write"
+    if len(stored(folder)) < all_rows:
+        return "scf"
+    return "search" if blocks_done(folder) and not (folder / "result.json").exists() else "end"
+
+
 def kill_repeatedly(project, kills):
     """SIGKILL in turn during SCFs, inside a write of the store, and during the search."""
-    for number in range(4 * kills):
+    for number in range(3 * kills):
         distance = 0.5 + 0.02 * number
         (project.folder / f"db/h{number}.xyz").write_text(f"2\n0 1\nLi 0 0 0\nH 0 0 {1 + distance}\n")
         project.append(
@@ -62,31 +101,29 @@ def kill_repeatedly(project, kills):
     project.edit('uniform_gas = "both"', 'terms = "meta-gga"\nsizes = "2-7"')
     project.edit("1I1I1I", "2I4I4I")
     expected = project.json("run", "study.toml", "--out", "undisturbed")
-    out, generator = project.folder / "out", random.Random(0)
-    rows, blocks, phases = {}, 0, []
+    out = project.folder / "out"
+    generator = random.Random(0)
+    rows = {}
+    blocks = 0
     for kill in range(kills):
         phase = "search" if kill >= 0.7 * kills else ("scf", "write")[kill % 2]
-        pattern = {"scf": "orbitals/*.npz", "write": "store.zarr/*/zarr.json", "search": "search/*.npz"}[phase]
-        if phase == "search" and len(stamps(out, pattern)) >= 5:
-            shutil.rmtree(out / "search")  # nearly done, and more kills are to come
-            blocks = 0
-        before = stamps(out, pattern)
-        with start(project, "run", "study.toml", "--out", "out", "--workers", 2) as driver:
-            wait_for(lambda: stamps(out, pattern) not in (before, {}), driver)  # noqa: B023
-            children = psutil.Process(driver.pid).children()
-            time.sleep(generator.uniform(0, 0.04 if phase == "write" else 0.15))
-            driver.kill()
-        assert driver.returncode == -signal.SIGKILL
-        _, alive = psutil.wait_procs(children, timeout=2)
-        assert [child for child in alive if child.status() != psutil.STATUS_ZOMBIE] == []
+        if phase == "scf":
+            kill_at(project, END_OF_A_WRITE, 1)
+        elif phase == "write":
+            kill_at(project, generator.choice(INSIDE_A_WRITE), generator.randint(1, 18))
+        else:
+            if len(list(out.glob("search/*.npz"))) >= 5:
+                shutil.rmtree(out / "search")  # nearly done, and more kills are to come
+                blocks = 0
+            kill_at(project, r"/search/.*\.npz", 1)
+        assert phase_shown_by(out, expected["computed"]) == phase
         assert study_status(out)["state"] == "killed"
         # A checksum covers the time of computing, so an unchanged one shows that the row was not computed again.
-        assert rows.items() <= (rows := stored(out)).items()
-        assert blocks <= (blocks := blocks_done(out))
-        phases.append(phase)
+        assert rows.items() <= stored(out).items()
+        assert blocks <= blocks_done(out)
+        rows = stored(out)
+        blocks = blocks_done(out)
     result = project.json("run", "study.toml", "--out", "out")
-    assert set(phases) == {"scf", "write", "search"}
-    assert blocks > 0
     assert (result["computed"], result["reused"], result["fits"]) == (0, expected["computed"], expected["fits"])
     assert (result["selected"], result["best"]) == (expected["selected"], expected["best"])
 
@@ -101,16 +138,12 @@ def test_a_driver_killed_twenty_times_reaches_the_undisturbed_result(project):
 
 
 def test_a_second_driver_is_refused_and_the_first_ends_cleanly_when_told_to(project):
-    out = project.folder / "out"
-    with start(project, "run", "study.toml", "--out", "out") as first:
-        wait_for(lambda: (out / "store.zarr").exists(), first)
-        first.send_signal(signal.SIGSTOP)
-        try:
-            assert "another xcforge run" in project.cli("run", "study.toml", "--out", "out", code=2).stderr
-        finally:
-            first.terminate()
-            first.send_signal(signal.SIGCONT)
-    assert json.loads((out / "status.json").read_text())["state"] == "interrupted"
+    with frozen_driver(project, END_OF_A_WRITE, 1) as first:
+        assert "another xcforge run" in project.cli("run", "study.toml", "--out", "out", code=2).stderr
+        first.terminate()
+        first.send_signal(signal.SIGCONT)
+        first.wait(900)
+    assert study_status(project.folder / "out")["state"] == "interrupted"
 
 
 def test_a_species_that_never_ends_fails_alone_and_is_the_only_one_retried(project, finished):
