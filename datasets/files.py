@@ -59,7 +59,7 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
         raise InputError(
             f"{path}, line {line}: byte 0x{raw[error.start]:02x} is not {encoding.upper()}. Save the file as UTF-8."
         ) from None
-    return re.sub(r"\r+\n?", "\n", plain(text)).rstrip(_DOS_END_OF_FILE)
+    return re.sub(r"\r{1,2}\n|\r", "\n", plain(text)).rstrip(_DOS_END_OF_FILE)
 
 
 def _encoding_of(raw: bytes) -> str:

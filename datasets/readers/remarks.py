@@ -12,21 +12,27 @@ from xcforge.datasets.readers.structure import Statements, Structure
 
 ADVICE = "state both as 'charge=0, multiplicity=1'"
 
-_WHOLE_NUMBER = r"([+-]?[0-9]{1,4})(?:\.0*)?(?![\w/]|[.,]\d)"
+_WHOLE_NUMBER = r"([+-]?[0-9]{1,4})(?:\.0*)?(?![\w/+-]|[.,]\d)"
 _CHARGE_KEYS = r"(?:(?:total|tot|net|molecular|mol|formal)_?)?charge|chrg|chg"
 _MULTIPLICITY_KEYS = r"(?:(?:total_?)?spin_?|molecular_)?(?:multiplicity|multi?)|2s ?\+ ?1"
 _UNPAIRED_KEYS = r"uhf|n?_?unpaired(?:[_ ]electrons)?|nopen"
 
 # Words that speak of a charge or a spin without giving it in a form that has one meaning.
 _CHARGE_HINT = re.compile(
-    r"\b(?:di|tri|mono)?(?:cat|an)ion(?:ic)?\b|\b(?:de)?protonated\b|\bcharged\b|\d\s+charge\b|\bq\s*[=:]"
-    r"|\b\w*(?:charge|chrg)\w*[\s=:\"']+(?:(?:of|is)\s+)?[(\[]?[+-]?[1-9]\d?(?![\d.])",
-    re.IGNORECASE,
+    r"""
+    \b(?:mono|di|tri)?(?:cat|an)ion(?:ic)?\b | \b(?:de)?protonated\b | \bcharged\b
+    | \b\d\s+charge\b | \bq\s*[=:]
+    | (?:charge|chrg)\w*[\s=:"']+(?:(?:of|is)\s+)?[(\[]?[+-]?[1-9]\d?(?![\d.])  # cluster_charge=-1, a charge of 2
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
 _SPIN_HINT = re.compile(
-    r"\b(?:triplet|quartet|quintet|sextet|septet|octet|high[- ]spin)\b|\d\s+unpaired\b"
-    r"|\b(?:\w*spin\w*|2s|ms|sz|s2|nupdown)\s*[=:]|\bspin[\s-]+[0-9]|\bm\s*[=:]\s*[2-9]\b",
-    re.IGNORECASE,
+    r"""
+    \b(?:triplet|quartet|quintet|sextet|septet|octet|high[- ]spin)\b
+    | \d\s+unpaired\b | \bspin[\s-]+[1-9] | \bm\s*[=:]\s*[2-9]\b
+    | \b(?:\w*spin\w*|2s|ms|sz|s2|nupdown)\s*[=:](?!\s*(?:f|false|0)(?![\w.]))  # any value but a plain no
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
 # How far the sum of printed atomic charges or moments may be from a whole number.
 _ROUNDING = 0.05
@@ -97,10 +103,11 @@ def _add_sum(statements: Statements, total: float, shift: int, place: str) -> No
 
 
 def _values(keys: str, text: str, place: str, quantity: str) -> list[int]:
+    """The numbers after the keys. A key with no sign of a value is just a word, as in 'charge transfer'."""
     values = []
     for match in re.finditer(rf"\b(?:{keys})\b([\s=:\"']*)(?:{_WHOLE_NUMBER})?", text, re.IGNORECASE):
         separator, number = match.groups()
-        starts_like_a_number = re.match(r"[+-]?\d", text[match.end() :])
+        starts_like_a_number = re.match(r"[+-]?\d(?!-\d)", text[match.end() :])  # but not the basis in UHF 6-31G
         if number and separator:
             values.append(int(number))
         elif "=" in separator or ":" in separator or starts_like_a_number:
@@ -132,7 +139,7 @@ def _read_ambiguous_spin(structure: Structure, text: str, place: str) -> None:
 
 def _ionic_formula(structure: Structure, text: str) -> re.Match[str] | None:
     """A word like NH4+, Mg(2+) or [Fe(H2O)6]3+ that is made of the molecule's own elements."""
-    for match in re.finditer(r"(?<!\S)([A-Z\[(][\w()\[\]^]{0,40}?)(?:[+-]+|\+\d)\)?(?![^\s,;:])", text):
+    for match in re.finditer(r"(?<![^\s=])([A-Z\[(][\w()\[\]^]{0,40}?)(?:[+-]+|\+\d)\)?(?![^\s,;:])", text):
         if set(re.findall("[A-Z][a-z]*", match[1])) == set(structure.symbols):
             return match
     return None

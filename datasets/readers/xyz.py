@@ -24,13 +24,14 @@ _INTEGER = r"([+-]?\d{1,4})(?:\.0*)?"
 _LEADING_PAIR = re.compile(rf"{_INTEGER}(?:\s*[,;/]\s*|\s+){_INTEGER}(?![\w.])[\s,;]*(.*)")
 _TRAILING_PAIR = re.compile(r"[\s(\[:]([+-]?\d)[\s,]+([1-9])[)\]]?$")
 _GHOST = re.compile(r"@(\w+)|gh\((\w+)\)|ghost[-_:](\w+)|(\w+):|(\w+)-bq", re.IGNORECASE)
-# Not the unit of a gradient, as in Eh/bohr, nor that of an energy, as in -76.4 a.u.
-_OTHER_LENGTH_UNIT = re.compile(
-    r"(?<!/)\bbohrs?\b|\b(?:nano|pico)met(?:er|re)s?\b"
-    r"|(?:\b(?:coord\w*|geometry|positions?|lengths?)\W+(?:in\W+)?|^\W*(?:in )?|(?<=[a-z]) in |(?<=[a-z]) \()"
-    r"(?:a\.?u\b|atomic units|nm\b|pm\b)",
-    re.IGNORECASE,
+_UNIT_IN_FULL = r"(?<!/)\bbohrs?\b|\b(?:nano|pico)met(?:er|re)s?\b"  # but not a gradient's Eh/bohr
+_UNIT_IN_SHORT = r"(?-i:a\.?u|A\.?U|nm|pm)\b|atomic units"  # but not the elements Au and Pm
+# A short unit counts at the start of a title, or after words that are not about an energy or a number.
+_BEFORE_A_LENGTH_UNIT = (
+    r"^\W*(?:in )?|\b(?:coord\w*|geometry|positions?|lengths?)\W+(?:in\W+)?"
+    r"|(?<=[a-z])(?<!energy)(?<!\be) (?:in |\()"
 )
+_OTHER_LENGTH_UNIT = re.compile(rf"{_UNIT_IN_FULL}|(?:{_BEFORE_A_LENGTH_UNIT})(?:{_UNIT_IN_SHORT})", re.IGNORECASE)
 
 # Where each property stands in a row of an extended XYZ file.
 _Columns = dict[str, slice]

@@ -87,7 +87,7 @@ def test_a_random_molecule_is_the_same_in_every_format_however_it_is_saved(seed,
     atoms, charge, multiplicity = random_molecule(seed)
     choose = random.Random(seed).choice
     for name, text in in_every_format(atoms, charge, multiplicity).items():
-        saved = text.replace("\n", choose(["\n", "\r\n", " \n"])).encode(choose(["utf-8", "utf-8-sig", "utf-16"]))
+        saved = text.replace("\n", choose(["\n", "\r\n", "\r", " \n"])).encode(choose(["utf-8", "utf-8-sig", "utf-16"]))
         species = read(tmp_path, name, saved).species
         assert (list(species.symbols), species.charge, species.multiplicity) == (
             list(atoms.symbols),
@@ -325,6 +325,52 @@ def test_an_output_gives_its_charge_and_spin_and_must_hold_one_structure(tmp_pat
         read(tmp_path, "a.log", output + gaussian_step(1.1))
     with pytest.raises(InputError, match="does not show the charge"):
         read(tmp_path, "a.log", output.replace("Charge", ""))
+
+
+ORCA_OUTPUT = """ * O   R   C   A *
+Number of atoms ... 2
+CARTESIAN COORDINATES (ANGSTROEM)
+---------------------------------
+  H      0.000000    0.000000    0.000000
+  H      0.000000    0.000000    1.000000
+
+ Total Charge           Charge          ....    1
+ Multiplicity           Mult            ....    2
+FINAL SINGLE POINT ENERGY  -0.5
+ ****ORCA TERMINATED NORMALLY****
+"""
+NWCHEM_OUTPUT = """ Northwest Computational Chemistry Package
+                             Geometry "geometry" -> ""
+                             -------------------------
+
+ Output coordinates in angstroms (scale by  1.889725989 to convert to a.u.)
+
+  No.       Tag          Charge          X              Y              Z
+ ---- ---------------- ---------- -------------- -------------- --------------
+    1 H                    1.0000     0.00000000     0.00000000     0.00000000
+    2 H                    1.0000     0.00000000     0.00000000     1.00000000
+
+                                 NWChem DFT Module
+          Charge           :     1
+          Spin multiplicity:     2
+         Total DFT energy =       -0.500000000000
+"""
+GAMESS_OUTPUT = """ GAMESS
+ ATOM      ATOMIC                      COORDINATES (BOHR)
+           CHARGE         X                   Y                   Z
+ H           1.0     0.0000000000        0.0000000000        0.0000000000
+ H           1.0     0.0000000000        0.0000000000        1.8897261246
+
+ CHARGE OF MOLECULE                           =    1
+ SPIN MULTIPLICITY                            =    2
+"""
+
+
+@pytest.mark.parametrize("text", [ORCA_OUTPUT, NWCHEM_OUTPUT, GAMESS_OUTPUT], ids=["ORCA", "NWChem", "GAMESS"])
+def test_the_outputs_of_other_programs(text, tmp_path):
+    species = read(tmp_path, "a.out", text).species
+    assert (species.formula, species.charge, species.multiplicity) == ("H2", 1, 2)
+    assert species.distances()[0, 1] * BOHR == pytest.approx(1)
 
 
 def test_a_pickle_is_never_loaded(tmp_path):

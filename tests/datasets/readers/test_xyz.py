@@ -52,6 +52,7 @@ def test_spellings_of_one_geometry(change, tmp_path):
     (("O 0.0", "O 8.0 0.0"), "line 3.*5 fields"), (("2\n", "99999\n"), "limit"), (("2\n-1 1\n", ""), "number of atoms"),
     (("-1 1", "hydroxide anion"), "speaks of a charge"), (("-1 1", "OH-"), "speaks of a charge"),
     (("-1 1", "q=0.5"), "speaks of a charge"), (("-1 1", "charge -1e"), "whole number"), (("-1 1", "-1"), "a charge"),
+    (("-1 1", "charge=1-"), "whole number"), (("-1 1", "name=OH-"), "speaks of a charge"),
     (("-1 1", "cluster_charge=-1"), "speaks of a charge"), (("-1 1", "-1 charge"), "starts like|speaks of a charge"),
     (("-1 1", "hydroxide -1 1"), "ends like"), (("-1 1", "charge=-1 triplet"), "spin"), (("-1 1", "M=4"), "spin"),
     (("-1 1", "S=44.1"), "not a total spin"), (("-1 1", "charge=-1 mult=1 spin=2"), "does not go with"),
@@ -66,7 +67,22 @@ def test_a_faulty_geometry_is_refused_with_its_cause(change, cause, tmp_path):
         geometry(tmp_path, HYDROXIDE.replace(*change, 1))
 
 
-@pytest.mark.parametrize("title", ["", "my radical", "frame 12", "charge-transfer complex", "conformer G+", "OH 0 1"])
+@pytest.mark.parametrize(
+    "title",
+    [
+        "",
+        "my radical",
+        "frame 12",
+        "charge-transfer complex",
+        "conformer G+",
+        "OH 0 1",
+        "Au surface, adsorbed",
+        "UHF 6-31G*",
+        "energy in a.u.: -75.4",
+        "spinpol=F",
+        "energy: -5.07 gnorm: 0.0004 xtb: 6.5.1 (579679a)",
+    ],
+)
 def test_a_plain_title_means_neutral_and_lowest_spin(title, tmp_path):
     radical = geometry(tmp_path, HYDROXIDE.replace("-1 1", title))
     assert (radical.species.charge, radical.species.multiplicity) == (0, 2)
