@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 from xcforge.workflows.lazy import import_on_use
 
 if TYPE_CHECKING:
-    from xcforge.workflows.assessment.assess import assess_functionals
     from xcforge.workflows.commands.batch import cancel_study, study_status, submit_study
     from xcforge.workflows.commands.data_check import check_database
     from xcforge.workflows.commands.dry_run import preview_study
     from xcforge.workflows.commands.energy import compute_energy
+    from xcforge.workflows.commands.from_flags import assess_functionals, calibrate_mbd
+    from xcforge.workflows.commands.merge import merge_stores
     from xcforge.workflows.commands.run import run_study
-    from xcforge.workflows.config.toml_files import write_template
+    from xcforge.workflows.commands.templates import write_template
     from xcforge.workflows.design.matrix_search import search_matrix
     from xcforge.workflows.mbd.beta_rule import predict_beta
-    from xcforge.workflows.mbd.calibrate import calibrate_mbd
     from xcforge.workflows.reports.conditions import check_conditions
     from xcforge.workflows.reports.pages import write_report
 else:
@@ -27,6 +27,7 @@ __all__ = [
     "check_conditions",
     "check_database",
     "compute_energy",
+    "merge_stores",
     "predict_beta",
     "preview_study",
     "run_study",

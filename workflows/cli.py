@@ -1,19 +1,21 @@
-"""The command line. Imports are made inside the commands, so that each starts quickly."""
+"""The command line. Each command loads what it needs when it runs, so that all of them start quickly."""
 
 import gc
 import json
 import re
 import signal
 import sys
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from xcforge import workflows
+from xcforge.workflows.reports import terminal
+from xcforge.workflows.results import Json
 
 app = typer.Typer(
-    help="Design density functionals by combinatorial search.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -21,13 +23,15 @@ app = typer.Typer(
 )
 data = typer.Typer(help="Check and fetch databases.", no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(data, name="data")
+store = typer.Typer(help="Work with stores of single points.", no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(store, name="store")
 
-Study = Annotated[str, typer.Argument(help="A study file, or the name of a shipped study.")]
+StudyName = Annotated[str, typer.Argument(help="A study file, or the name of a shipped study.")]
 Folder = Annotated[Path, typer.Argument(help="The output folder of a study.")]
 Out = Annotated[Path | None, typer.Option(help="The output folder. Default: runs/NAME.")]
 Workers = Annotated[int | None, typer.Option(help="Cores to use on this machine. Default: all.")]
 Cluster = Annotated[Path | None, typer.Option(help="A cluster file; see `xcforge init cluster`.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else, on standard output.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else, on standard output.")]
 KeepFailed = Annotated[bool, typer.Option("--keep-failed", help="Do not try failed single points again.")]
 Functionals = Annotated[
     list[str],
@@ -36,87 +40,122 @@ Functionals = Annotated[
 Sets = Annotated[str, typer.Option(help="Datasets, separated by commas.")]
 MaxAtoms = Annotated[int | None, typer.Option(help="Leave out reactions with a larger species.")]
 Unit = Annotated[str | None, typer.Option(help="The unit of the references, if the table states none.")]
+SpinOrbit = Annotated[bool, typer.Option("--spin-orbit", help="Add measured terms where the references have them.")]
+SkipProblems = Annotated[bool, typer.Option("--skip-problems", help="Leave faulty reactions out.")]
+Reuse = Annotated[list[Path] | None, typer.Option(help="Another output folder to take single points from. Repeatable.")]
+Cartesian = Annotated[bool, typer.Option("--cartesian", help="Six d and ten f functions, for five and seven.")]
 ExactIntegrals = Annotated[bool, typer.Option("--exact-integrals", help="No density fitting.")]
 Stability = Annotated[bool, typer.Option("--stability", help="Follow instabilities to a minimum.")]
 
 
+# A comma outside brackets, as those of VT{8,4} and 6-31G(d,p) are not.
+_SEPARATOR = re.compile(r",(?![^()\[\]{}]*[)\]}])")
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
+
 def _listed(texts: list[str] | None) -> list[str]:
-    """Split at the commas that are outside brackets, as those of VT{8,4} and 6-31G(d,p) are not."""
-    items = (item.strip() for text in texts or () for item in re.split(r",(?![^()\[\]{}]*[)\]}])", text))
-    return [item[1:-1] if item[0] + item[-1] == "[]" else item for item in items if item]
+    """The items of lists that are separated by commas. Square brackets round an item protect its commas."""
+    items = []
+    for text in texts or ():
+        for part in _SEPARATOR.split(text):
+            item = part.strip()
+            if item.startswith("[") and item.endswith("]"):
+                item = item[1:-1]
+            if item:
+                items.append(item)
+    return items
 
 
-def _show(result: dict[str, Any], as_json: bool, view: str, *, failed: bool = False) -> None:
+def _show(document: Mapping[str, Any], as_json: bool, view: Callable[[Json], None], *, failed: bool = False) -> None:
     if as_json:
-        print(json.dumps(result, check_circular=False))
+        print(json.dumps(document, check_circular=False))
     else:
-        from xcforge.workflows.reports import terminal
-
-        getattr(terminal, f"show_{view}")(result)
+        view(dict(document))
     if failed:
         raise typer.Exit(1)
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"xcforge {version('xcforge')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Design density functionals by combinatorial search."""
+
+
 @app.command()
 def run(
-    study: Study,
+    study: StudyName,
     out: Out = None,
     workers: Workers = None,
     cluster: Cluster = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the job script, the work and its cost.")] = False,
     keep_failed: KeepFailed = False,
-    as_json: Json = False,
+    as_json: AsJson = False,
 ) -> None:
     """Run a whole study, resuming what is in its output folder."""
-    options: dict[str, Any] = {"workers": workers, "cluster": cluster, "keep_failed": keep_failed}
     if dry_run:
-        _show(workflows.preview_study(study, out, **options), as_json, "preview")
+        preview = workflows.preview_study(study, out, workers=workers, cluster=cluster, keep_failed=keep_failed)
+        _show(preview, as_json, terminal.show_preview)
     else:
-        result = workflows.run_study(study, out, quiet=False, **options)
-        _show(result, as_json, result["kind"], failed=result["failed"] > 0)
+        result = workflows.run_study(study, out, workers=workers, cluster=cluster, keep_failed=keep_failed, quiet=False)
+        _show(result, as_json, terminal.show_study, failed=result["failed"] > 0)
 
 
 @app.command()
 def init(
     name: Annotated[str, typer.Argument(help="A shipped study, or 'cluster'.")] = "quickstart",
-    out: Annotated[Path | None, typer.Option(help="The file to write. Default: NAME.toml.")] = None,
-    as_json: Json = False,
+    out: Annotated[Path | None, typer.Option(help="The file to write. Default: NAME.toml, or study.toml.")] = None,
+    database: Annotated[str | None, typer.Option("--data", help="Propose a study for this database.")] = None,
+    unit: Unit = None,
+    as_json: AsJson = False,
 ) -> None:
     """Write a commented study or cluster file to edit."""
-    _show({"file": str(workflows.write_template(name, out))}, as_json, "written")
+    file = workflows.write_template(name, out, data=database, unit=unit)
+    _show({"file": str(file)}, as_json, terminal.show_written)
 
 
 @app.command()
 def submit(
-    study: Study,
+    study: StudyName,
     cluster: Annotated[Path, typer.Option(help="A cluster file for SLURM.")],
     out: Out = None,
     keep_failed: KeepFailed = False,
-    as_json: Json = False,
+    as_json: AsJson = False,
 ) -> None:
     """Run a study as a SLURM job that outlives this shell."""
-    _show(workflows.submit_study(study, cluster, out, keep_failed=keep_failed), as_json, "submitted")
+    _show(workflows.submit_study(study, cluster, out, keep_failed=keep_failed), as_json, terminal.show_submitted)
 
 
 @app.command()
-def status(folder: Folder, as_json: Json = False) -> None:
+def status(folder: Folder, as_json: AsJson = False) -> None:
     """Show how far a study is, what has failed, and where its dashboard is."""
-    _show(workflows.study_status(folder), as_json, "status")
+    _show(workflows.study_status(folder), as_json, terminal.show_status)
 
 
 @app.command()
-def cancel(folder: Folder, as_json: Json = False) -> None:
+def cancel(folder: Folder, as_json: AsJson = False) -> None:
     """Cancel all SLURM jobs of a study. Its results are kept."""
-    _show(workflows.cancel_study(folder), as_json, "cancelled")
+    _show(workflows.cancel_study(folder), as_json, terminal.show_cancelled)
 
 
 @app.command()
 def energy(
-    geometry: Annotated[Path, typer.Argument(help="An XYZ file in angstrom, or any format that ASE reads.")],
+    geometry: Annotated[Path, typer.Argument(help="A geometry file, such as XYZ in angstrom.")],
     xc: Annotated[str, typer.Option(help="A functional file, or a name such as wB97M-V or B3LYP-D3(BJ).")],
-    basis: Annotated[str, typer.Option(help="A name or an NWChem file. Core potentials come with it.")],
+    basis: Annotated[str, typer.Option(help="A name or a basis file. Core potentials come with it.")],
     grid: Annotated[str, typer.Option(help="Radial and angular points, or SG-1.")] = "99,590",
     nlc_grid: Annotated[str, typer.Option(help="The grid of VV10.")] = "SG-1",
+    cartesian: Cartesian = False,
     exact_integrals: ExactIntegrals = False,
     unrestricted: Annotated[bool, typer.Option("--unrestricted", help="Unrestricted even for a singlet.")] = False,
     stability: Stability = False,
@@ -124,7 +163,7 @@ def energy(
     mbd: Annotated[float | None, typer.Option(help="Add many-body dispersion with this beta.")] = None,
     workers: Workers = None,
     cluster: Cluster = None,
-    as_json: Json = False,
+    as_json: AsJson = False,
 ) -> None:
     """Compute one single point."""
     result = workflows.compute_energy(
@@ -133,6 +172,7 @@ def energy(
         basis,
         grid=grid,
         nlc_grid=nlc_grid,
+        cartesian=cartesian,
         exact_integrals=exact_integrals,
         unrestricted=unrestricted,
         stability=stability,
@@ -142,7 +182,7 @@ def energy(
         cluster=cluster,
         quiet=False,
     )
-    _show(result, as_json, "energy", failed=not result["converged"])
+    _show(result, as_json, terminal.show_energy, failed=not result["converged"])
 
 
 @app.command()
@@ -161,7 +201,7 @@ def search(
     out: Annotated[Path | None, typer.Option(help="A folder that keeps finished blocks for good.")] = None,
     workers: Workers = None,
     cluster: Cluster = None,
-    as_json: Json = False,
+    as_json: AsJson = False,
 ) -> None:
     """Fit every subset of a matrix's columns and list the best. An interrupted search resumes."""
     result = workflows.search_matrix(
@@ -181,7 +221,7 @@ def search(
         cluster=cluster,
         quiet=False,
     )
-    _show(result, as_json, "search")
+    _show(result, as_json, terminal.show_search)
 
 
 @app.command()
@@ -199,13 +239,17 @@ def assess(
     ] = False,
     max_atoms: MaxAtoms = None,
     unit: Unit = None,
-    skip_problems: Annotated[bool, typer.Option("--skip-problems", help="Leave faulty reactions out.")] = False,
+    spin_orbit: SpinOrbit = False,
+    skip_problems: SkipProblems = False,
+    cartesian: Cartesian = False,
     exact_integrals: ExactIntegrals = False,
     stability: Stability = False,
+    reuse: Reuse = None,
     out: Annotated[Path | None, typer.Option(help="The output folder. Default: runs/assess.")] = None,
     workers: Workers = None,
     cluster: Cluster = None,
-    as_json: Json = False,
+    keep_failed: KeepFailed = False,
+    as_json: AsJson = False,
 ) -> None:
     """Compute the errors of any functionals on a database."""
     result = workflows.assess_functionals(
@@ -218,40 +262,53 @@ def assess(
         optimise=optimise,
         max_atoms=max_atoms,
         unit=unit,
+        spin_orbit=spin_orbit,
         skip_problems=skip_problems,
+        cartesian=cartesian,
         exact_integrals=exact_integrals,
         stability=stability,
+        reuse=reuse or (),
         out=out,
         workers=workers,
         cluster=cluster,
+        keep_failed=keep_failed,
         quiet=False,
     )
-    _show(result, as_json, "assessment", failed=result["failed"] > 0)
+    _show(result, as_json, terminal.show_study, failed=result["failed"] > 0)
 
 
 @app.command()
 def mbd(
     xc: Functionals,
     path: Annotated[str | None, typer.Argument(help="A database of interaction energies.")] = None,
-    basis: Annotated[str | None, typer.Option(help="A name or an NWChem file.")] = None,
-    sets: Annotated[str, typer.Option(help="Datasets, separated by commas. Default: S66x8, or else all.")] = "",
+    basis: Annotated[str | None, typer.Option(help="A name or a basis file.")] = None,
+    sets: Annotated[str, typer.Option(help="Datasets; the rule is fitted to the first. Default: S66x8, or all.")] = "",
     grid: Annotated[str, typer.Option(help="Radial and angular points, or SG-1.")] = "99,590",
     counterpoise: Annotated[bool, typer.Option(help="Monomers in the basis of their dimer.")] = True,
     max_atoms: MaxAtoms = None,
     unit: Unit = None,
+    spin_orbit: SpinOrbit = False,
+    skip_problems: SkipProblems = False,
+    cartesian: Cartesian = False,
+    exact_integrals: ExactIntegrals = False,
+    stability: Stability = False,
+    reuse: Reuse = None,
     predict: Annotated[bool, typer.Option("--predict", help="No SCF: take beta from the linear rule.")] = False,
     calibration: Annotated[list[Path] | None, typer.Option(help="Fit the rule to this mbd.json. Repeatable.")] = None,
     exchange_class: Annotated[str | None, typer.Option("--class", help="The rule's line: PBE or B97.")] = None,
     out: Annotated[Path | None, typer.Option(help="The output folder. Default: runs/mbd.")] = None,
     workers: Workers = None,
     cluster: Cluster = None,
-    as_json: Json = False,
+    keep_failed: KeepFailed = False,
+    as_json: AsJson = False,
 ) -> None:
     """Calibrate the range separation of many-body dispersion, or predict it."""
-    if predict == bool(path) or (path and (calibration or exchange_class)):
-        raise typer.BadParameter("give either a database or --predict; --calibration and --class go with --predict")
+    if predict == bool(path):
+        raise typer.BadParameter("give either a database or --predict")
+    if not predict and (calibration or exchange_class):
+        raise typer.BadParameter("--calibration and --class go with --predict")
     if not path:
-        _show(workflows.predict_beta(_listed(xc), calibration or (), exchange_class), as_json, "predicted")
+        _show(workflows.predict_beta(_listed(xc), calibration or (), exchange_class), as_json, terminal.show_predicted)
         return
     result = workflows.calibrate_mbd(
         path,
@@ -262,22 +319,29 @@ def mbd(
         counterpoise=counterpoise,
         max_atoms=max_atoms,
         unit=unit,
+        spin_orbit=spin_orbit,
+        skip_problems=skip_problems,
+        cartesian=cartesian,
+        exact_integrals=exact_integrals,
+        stability=stability,
+        reuse=reuse or (),
         out=out,
         workers=workers,
         cluster=cluster,
+        keep_failed=keep_failed,
         quiet=False,
     )
-    _show(result, as_json, "mbd", failed=result["failed"] > 0)
+    _show(result, as_json, terminal.show_study, failed=result["failed"] > 0)
 
 
 @app.command()
 def conditions(
     xc: Functionals,
     out: Annotated[Path, typer.Option(help="The page with the plots.")] = Path("conditions.html"),
-    as_json: Json = False,
+    as_json: AsJson = False,
 ) -> None:
     """Show which exact conditions functionals meet, and plot their enhancement factors."""
-    _show(workflows.check_conditions(_listed(xc), out), as_json, "conditions")
+    _show(workflows.check_conditions(_listed(xc), out), as_json, terminal.show_conditions)
 
 
 @app.command()
@@ -285,7 +349,7 @@ def export(
     functional: Annotated[Path, typer.Argument(help="A functional file.")],
     to: Annotated[str, typer.Option(help="pyscf, libxc, psi4 or latex.")] = "pyscf",
     out: Annotated[Path | None, typer.Option(help="The file to write. Default: standard output.")] = None,
-    as_json: Json = False,
+    as_json: AsJson = False,
 ) -> None:
     """Write a fitted functional for another program."""
     from xcforge.datasets.files import write_new_text
@@ -295,33 +359,33 @@ def export(
     if out:
         write_new_text(out, text)
     if out or as_json:
-        _show({"file": out and str(out), "text": text}, as_json, "written")
+        _show({"file": str(out) if out else None, "text": text}, as_json, terminal.show_written)
     else:
         print(text, end="")
 
 
 @app.command()
-def report(folder: Folder, as_json: Json = False) -> None:
+def report(folder: Folder, as_json: AsJson = False) -> None:
     """Write the HTML report of a finished study again."""
-    _show({"file": str(workflows.write_report(folder))}, as_json, "written")
+    _show({"file": str(workflows.write_report(folder))}, as_json, terminal.show_written)
 
 
 @data.command()
 def check(
     path: Annotated[str, typer.Argument(help="A database folder, its table, or a fetched database's name.")],
     unit: Unit = None,
-    as_json: Json = False,
+    as_json: AsJson = False,
 ) -> None:
     """Read a database and list all its problems. Exits with 1 if there are any."""
     result = workflows.check_database(path, unit)
-    _show(result, as_json, "check", failed=bool(result["problems"]))
+    _show(result, as_json, terminal.show_check, failed=bool(result["problems"]))
 
 
 @data.command()
 def fetch(
     name: Annotated[str, typer.Argument(help="MGCDB84, Minnesota, GMTKN55 or GSCDB.")],
     source: Annotated[str | None, typer.Option("--from", help="A mirror's address, or a downloaded archive.")] = None,
-    as_json: Json = False,
+    as_json: AsJson = False,
 ) -> None:
     """Download a published database into the cache, and say whom to cite."""
     from xcforge.datasets import fetch_database
@@ -329,16 +393,27 @@ def fetch(
 
     folder = fetch_database(name, source)
     known = catalogue_name(name) or name
-    _show({"name": known, "folder": str(folder), "citation": CATALOGUE[known].citation}, as_json, "fetched")
+    _show({"name": known, "folder": str(folder), "citation": CATALOGUE[known].citation}, as_json, terminal.show_fetched)
+
+
+@store.command()
+def merge(
+    sources: Annotated[list[Path], typer.Argument(help="Output folders, or their store.zarr. They are only read.")],
+    out: Annotated[Path, typer.Option("--out", "--into", help="The output folder that gets their single points.")],
+    as_json: AsJson = False,
+) -> None:
+    """Join the single points of several stores, by key."""
+    _show(workflows.merge_stores(sources, out), as_json, terminal.show_merged)
 
 
 def main() -> None:
+    """Run the command line. A known error becomes one message, and the exit code 2 for bad input or else 1."""
     # So that a driver that is told to end still cancels its jobs. Under nohup, a hang-up stays ignored.
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
     # Imports and long lists of fits make many objects and little garbage; collecting it cost seconds.
-    gc.set_threshold(100_000)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         app(prog_name="xcforge")
     except (ValueError, RuntimeError, OSError) as error:
@@ -352,4 +427,4 @@ def main() -> None:
         print(f"xcforge: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, ValueError) else 1)
     finally:
-        gc.freeze()
+        gc.freeze()  # so that the exit does not collect them either

@@ -1,10 +1,19 @@
+import io
 import json
+import os
+import shutil
 import subprocess
 import sys
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
 import pytest
+
+from xcforge.cluster import Runner
+from xcforge.workflows import cli, run_study
 
 # Diatomics of H, He and Li in small bases: real single points of a tenth of a second each.
 # The references are rough values that only give the fits something to work on.
@@ -59,6 +68,7 @@ class Project:
         return [sys.executable, "-m", "xcforge.workflows", *map(str, arguments)]
 
     def cli(self, *arguments, code=0):
+        """A command in a process of its own, on a real cluster."""
         done = subprocess.run(self.command(*arguments), cwd=self.folder, capture_output=True, text=True, timeout=900)
         assert done.returncode == code, done.stderr
         assert "Traceback" not in done.stderr, done.stderr
@@ -66,6 +76,44 @@ class Project:
 
     def json(self, *arguments, code=0):
         return json.loads(self.cli(*arguments, "--json", code=code).stdout)
+
+    def call(self, *arguments, code=0):
+        """A command in this process, which saves its imports and its cluster."""
+        with (
+            chdir(self.folder),
+            without_cluster(),
+            mock.patch.object(sys, "argv", ["xcforge", *map(str, arguments)]),
+            mock.patch.multiple(cli, gc=mock.DEFAULT, signal=mock.DEFAULT),
+            redirect_stdout(io.StringIO()) as stdout,
+            redirect_stderr(io.StringIO()) as stderr,
+            pytest.raises(SystemExit) as ending,
+        ):
+            cli.main()
+        assert ending.value.code == code, stderr.getvalue()
+        return SimpleNamespace(stdout=stdout.getvalue(), stderr=stderr.getvalue())
+
+    def call_json(self, *arguments, code=0):
+        return json.loads(self.call(*arguments, "--json", code=code).stdout)
+
+    def run(self, study="study.toml"):
+        """A study in this process, with its output in the folder `out`."""
+        with without_cluster():
+            return run_study(self.folder / study, self.folder / "out", workers=1)
+
+    def read(self, file):
+        return (self.folder / file).read_text(encoding="utf-8-sig")
+
+
+@contextmanager
+def without_cluster():
+    """Tasks run in this process. Starting workers costs more than all the single points of a test."""
+
+    def batches(self, tasks, *_, **__):
+        for name, work in tasks:
+            yield [SimpleNamespace(name=name, result=work(), error=None)]
+
+    with mock.patch.object(Runner, "batches", batches), mock.patch.dict(os.environ, XCFORGE_TASK_MEMORY_MB="2000"):
+        yield
 
 
 def make_project(folder):
@@ -89,8 +137,21 @@ def project(tmp_path):
     return make_project(tmp_path / "project")
 
 
+@pytest.fixture
+def in_process():
+    with without_cluster():
+        yield
+
+
+@pytest.fixture
+def resumed(project, finished):
+    """The project with the finished run's output in its folder `out`."""
+    shutil.copytree(finished[0].folder / "runs" / "study", project.folder / "out")
+    return project
+
+
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
-    """The study after one undisturbed run, and that run's result."""
+    """The study after one undisturbed run on two workers, and that run's result."""
     project = make_project(tmp_path_factory.mktemp("finished"))
     return project, project.json("run", "study.toml", "--workers", 2)

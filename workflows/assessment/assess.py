@@ -1,215 +1,163 @@
 """The errors of any functionals on any datasets, at one level of theory or at several."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Self
 
-from xcforge.datasets import Database, InputError
+from xcforge.datasets import Database
 from xcforge.datasets.load import is_structures, load_structures
-from xcforge.functional.integrals import Grid, grid_label, parse_grid
 from xcforge.functional.xc import AnyFunctional
-from xcforge.workflows.assessment import error_tables
+from xcforge.workflows.assessment import convergence, error_tables
+from xcforge.workflows.assessment.error_tables import Values
 from xcforge.workflows.assessment.structures import compare_optimised, molecules_of
-from xcforge.workflows.config import Assessment, DatasetSettings, Flags, Source, checked
-from xcforge.workflows.execution import Campaign, cluster_config, open_campaign, output_folder
-from xcforge.workflows.planning import (
-    Job,
-    Plan,
-    jobs_of,
-    make_plan,
-    read_database,
-    read_functional,
-    reference_of,
-    select_data,
-    values_for,
-)
-from xcforge.workflows.reports import common_result, described_datasets, named_functionals, write_csv, write_result
+from xcforge.workflows.assessment.variants import Variant, plan_at, variants_of
+from xcforge.workflows.config import Assessment, Origin
+from xcforge.workflows.execution import Campaign
+from xcforge.workflows.planning import Batch, Plan, SearchCost, jobs_of, measure, read_database, read_functional
+from xcforge.workflows.reports import common_fields, describe_datasets, statistics_by_dataset, write_csv
+from xcforge.workflows.results import AssessmentResult
 
 
 @dataclass(frozen=True)
-class Variant:
-    """None leaves the study's or the database's setting."""
+class _Computed:
+    """The values of each functional at each level, and the plan that lists what any of them lost."""
 
-    basis: str | None
-    grid: Grid | None
-    nlc_grid: Grid | None
-    counterpoise: bool
-
-    @property
-    def grids(self) -> str:
-        return "/".join(grid_label(grid) for grid in (self.grid, self.nlc_grid) if grid)
-
-    @property
-    def label(self) -> str:
-        return ", ".join(filter(None, [self.basis, self.grids, "counterpoise" * self.counterpoise]))
+    plan: Plan[Assessment]
+    values: dict[str, dict[Variant, Values]]
 
 
+@dataclass(frozen=True)
 class Assess:
-    """Making one reads and checks everything, and computes nothing. The first variant is the reference level."""
+    """An assessment that has been read and checked.
 
-    def __init__(self, study: Assessment, source: Source, functionals: dict[str, AnyFunctional] | None = None) -> None:
-        settings, keys = study.assess, ["assess", "functionals"]
-        self.functionals = functionals or {name: read_functional(name, source, keys) for name in settings.functionals}
-        path = source.path.parent / Path(study.data.database).expanduser()
-        database = load_structures(path) if settings.optimise and is_structures(path) else read_database(study, source)
-        self.variants = _variants(study, source)
-        self.plans = {variant: _plan_at(study, source, database, variant) for variant in self.variants}
-        self.plan = self.plans[self.variants[0]]
-        for plan in self.plans.values():
-            for functional in self.functionals.values():
+    Parameters
+    ----------
+    plans
+        One for each level. The first is the reference level.
+    functionals
+        By the name that the user gave.
+    """
+
+    plans: Mapping[Variant, Plan[Assessment]]
+    functionals: Mapping[str, AnyFunctional]
+
+    @classmethod
+    def prepare(cls, study: Assessment, origin: Origin, loaded: Mapping[str, AnyFunctional] | None = None) -> Self:
+        """Read and check everything, and compute nothing. `loaded` are the study's functionals, if they are at hand."""
+        keys = ["assess", "functionals"]
+        functionals = loaded or {name: read_functional(name, origin, keys) for name in study.assess.functionals}
+        database = _read_data(study, origin)
+        plans = {variant: plan_at(variant, study, origin, database) for variant in variants_of(study, origin)}
+        for plan in plans.values():
+            for functional in functionals.values():
                 plan.check_corrections(functional, keys)
-        if settings.optimise and not molecules_of(self.plan):
-            raise source.error(["data"], "there is no molecule to optimise")
+            if study.assess.optimise and not molecules_of(plan.points):
+                raise origin.error(["data"], "there is no molecule to optimise")
+        return cls(plans, functionals)
 
-    def known_work(self) -> list[tuple[AnyFunctional, list[Job]]]:
-        jobs = [molecules_of(p) if p.study.assess.optimise else jobs_of(p.points) for p in self.plans.values()]
-        return [(functional, each) for functional in self.functionals.values() for each in jobs]
+    @property
+    def reference_level(self) -> Variant:
+        """That of the main tables."""
+        return next(iter(self.plans))
 
-    def run(self, campaign: Campaign) -> dict[str, Any]:
-        plan, optimise = self.plan, self.plan.study.assess.optimise
-        structures = compare_optimised(campaign, plan, self.functionals) if optimise else {}
-        values = {} if optimise else {name: self._values(campaign, name) for name in self.functionals}
-        first = {name: by_variant[self.variants[0]] for name, by_variant in values.items()}
-        tables: dict[str, Any] = {
-            "datasets": {} if optimise else described_datasets(plan.points),
-            "functionals": {name: error_tables.by_dataset(plan.points, own) for name, own in first.items()},
-            "datatypes": {name: error_tables.by_datatype(plan.points, own) for name, own in first.items()},
-            "wtmad2": {n: w for n, own in first.items() if (w := error_tables.wtmad2_of(plan, own))},
-            "curves": {n: c for n, own in first.items() if (c := error_tables.by_curve(plan.points, own))},
-            "bases": {name: rows for name, own in values.items() if (rows := self._basis_table(own))},
-            "grids": {name: rows for name, own in values.items() if (rows := self._grid_table(own))},
-            "structures": structures,
-            "level": self.variants[0].label,
-        }
-        if values:
-            self._write_values(campaign.folder / "assessment.csv", values)
-        return write_result(campaign.folder, common_result("assessment", campaign, plan) | tables)
+    @property
+    def plan(self) -> Plan[Assessment]:
+        """That of the reference level."""
+        return self.plans[self.reference_level]
 
-    def _values(self, campaign: Campaign, name: str) -> dict[Variant, error_tables.Values]:
-        values = {}
-        for variant, plan in self.plans.items():
-            title = f"{name}, {variant.label}" if len(self.plans) > 1 else name
-            records = campaign.single_points(title, jobs_of(plan.points), self.functionals[name])
-            computed = values_for(title, plan.points, records, self.plan.left_out)
-            values[variant] = {point.reaction.name: value for point, (value, _) in computed.items()}
-        return values
+    def run(self, campaign: Campaign) -> AssessmentResult:
+        """Compute every functional at every level, and tabulate the errors."""
+        if self.plan.study.assess.optimise:
+            return self._optimise(campaign)
+        computed = self._compute(campaign)
+        self._write_values(campaign.folder / "assessment.csv", computed)
+        return self._tabulate(campaign, computed)
 
-    def _basis_table(self, values: dict[Variant, error_tables.Values]) -> list[dict[str, Any]]:
-        """Thesis, Figure 5.10."""
-        first, rows = self.variants[0], []
-        largest = max(range(len(self.plan.points)), key=lambda row: _largest(self.plan, row).species.electrons)
-        for variant in (variant for variant in self.variants if variant.grids == first.grids):
-            job = _largest(self.plans[variant], largest)
-            row = {"basis": variant.basis, "counterpoise": variant.counterpoise, "largest": job.species.formula}
-            row["functions"] = job.level.basis_size(job.species)  # type: ignore[assignment]
-            rows.append(row | error_tables.against(self.plan.points, values[variant], values[first]))
-        return rows if len(rows) > 1 else []
-
-    def _grid_table(self, values: dict[Variant, error_tables.Values]) -> list[dict[str, Any]]:
-        """Thesis, Table 5.5."""
-        first = self.variants[0]
+    def known_work(self) -> list[Batch]:
+        """All single points."""
+        needed = molecules_of if self.plan.study.assess.optimise else jobs_of
         return [
-            {"grid": variant.grids} | error_tables.binned(self.plan.points, values[variant], values[first])
-            for variant in self.variants
-            if variant.grids != first.grids
+            Batch(functional, needed(plan.points))
+            for functional in self.functionals.values()
+            for plan in self.plans.values()
         ]
 
-    def _write_values(self, path: Path, values: dict[str, dict[Variant, error_tables.Values]]) -> None:
+    def later_work(self) -> list[Batch]:
+        """None: no single point depends on a result."""
+        return []
+
+    def search_cost(self, workers: int) -> SearchCost:
+        """Nothing is searched."""
+        return SearchCost()
+
+    def reaction_counts(self) -> dict[str, int]:
+        """Roles play no part."""
+        return {"assessed": len(self.plan.points)}
+
+    def _optimise(self, campaign: Campaign) -> AssessmentResult:
+        structures = compare_optimised(campaign, molecules_of(self.plan.points), self.functionals)
+        return AssessmentResult(
+            **common_fields(AssessmentResult, campaign, [self.plan], self.functionals),
+            structures=structures,
+            level=self.reference_level.label,
+        )
+
+    def _compute(self, campaign: Campaign) -> _Computed:
+        reported = self.plan
+        values: dict[str, dict[Variant, Values]] = {name: {} for name in self.functionals}
+        for name, functional in self.functionals.items():
+            for variant, plan in self.plans.items():
+                title = self._title(name, variant)
+                records = campaign.single_points(title, jobs_of(plan.points), functional)
+                measured = measure(plan.points, records)
+                values[name][variant] = {point.name: value for point, value in measured.values.items()}
+                reported = reported.noting(measured.lost, title)
+        return _Computed(reported, values)
+
+    def _tabulate(self, campaign: Campaign, computed: _Computed) -> AssessmentResult:
+        points = self.plan.points
+        database = self.plan.data.database
+        values = {name: by_level[self.reference_level] for name, by_level in computed.values.items()}
+        errors = {name: error_tables.errors_of(points, own) for name, own in values.items()}
+        totals = {name: error_tables.totals_of(database, own) for name, own in errors.items()}
+        wtmad2 = {name: error_tables.wtmad2_of(database, own) for name, own in errors.items()}
+        curves = {name: error_tables.by_curve(points, own) for name, own in values.items()}
+        bases = {name: convergence.basis_table(self.plans, own) for name, own in computed.values.items()}
+        grids = {name: convergence.grid_table(points, own) for name, own in computed.values.items()}
+        other_plans = list(self.plans.values())[1:]
+        return AssessmentResult(
+            **common_fields(AssessmentResult, campaign, [computed.plan, *other_plans], self.functionals),
+            datasets=describe_datasets(points),
+            functionals={name: statistics_by_dataset(own) for name, own in errors.items()},
+            datatypes={name: error_tables.by_datatype(own) for name, own in errors.items()},
+            totals={name: table for name, table in totals.items() if table},
+            wtmad2={name: score for name, score in wtmad2.items() if score},
+            curves={name: table for name, table in curves.items() if table},
+            bases={name: table for name, table in bases.items() if table},
+            grids={name: table for name, table in grids.items() if table},
+            level=self.reference_level.label,
+        )
+
+    def _write_values(self, path: Path, computed: _Computed) -> None:
         columns = {
-            f"{name}, {variant.label}" if len(own) > 1 else name: column
-            for name, own in values.items()
-            for variant, column in own.items()
+            self._title(name, variant): values
+            for name, by_level in computed.values.items()
+            for variant, values in by_level.items()
         }
         rows: list[Sequence[object]] = [["reaction", "dataset", "unit", "reference", *columns]]
         for point in self.plan.points:
-            computed = (column.get(point.reaction.name, "") for column in columns.values())
-            rows.append([point.reaction.name, point.reaction.dataset, point.unit, reference_of(point), *computed])
+            cells = [values.get(point.name, "") for values in columns.values()]
+            rows.append([point.name, point.reaction.dataset, point.unit, point.reference, *cells])
         write_csv(path, rows)
 
-
-def _largest(plan: Plan[Assessment], row: int) -> Job:
-    return max((job for _, job in plan.points[row].parts), key=lambda job: job.species.electrons)
-
-
-def _variants(study: Assessment, source: Source) -> list[Variant]:
-    """Each basis on the first grid, and each other grid in the first basis."""
-    settings, grids = study.assess, list[tuple[Grid | None, Grid | None]]()
-    for text in settings.grids or ():
-        local, _, nonlocal_part = text.partition("/")
-        try:
-            grids.append((parse_grid(local), parse_grid(nonlocal_part) if nonlocal_part else None))
-        except InputError as error:
-            raise source.error(["assess", "grids"], str(error)) from None
-    bases: Sequence[str | None] = settings.bases or [None]
-    grids = grids or [(None, None)]
-    corrected = {"off": [False], "on": [True], "both": [False, True]}[settings.counterpoise]
-    variants = [Variant(basis, *grids[0], choice) for basis in bases for choice in corrected]
-    variants += [Variant(bases[0], *grid, corrected[0]) for grid in grids[1:]]
-    if settings.optimise and (len(variants) > 1 or corrected[0]):
-        raise source.error(["assess", "optimise"], "optimising takes one basis and one grid, without counterpoise")
-    return list(dict.fromkeys(variants))
+    def _title(self, functional: str, variant: Variant) -> str:
+        return f"{functional}, {variant.label}" if len(self.plans) > 1 else functional
 
 
-def _plan_at(study: Assessment, source: Source, database: Database, variant: Variant) -> Plan[Assessment]:
-    """Counterpoise goes to the noncovalent datasets, or to all if the database marks none as such."""
-    changes = {key: value for key in ("basis", "grid", "nlc_grid") if (value := getattr(variant, key))}
-    if changes and not study.level.from_datasets:
-        raise source.error(["level", "from_datasets"], "this cannot go with bases or grids under [assess]")
-    data = select_data(study, source, database)
-    noncovalent = ("NC", "RG")
-    marked = any(dataset.kind in noncovalent for dataset in (*database.datasets.values(), *data.datasets.values()))
-    corrected = [
-        name for name, dataset in data.datasets.items() if dataset.kind in (noncovalent if marked else ("TC",))
-    ]
-    if variant.counterpoise and not corrected:
-        raise source.error(["assess", "counterpoise"], "none of these datasets is noncovalent")
-    datasets = dict(study.datasets)
-    for name in data.datasets:
-        own = changes | ({"counterpoise": True} if variant.counterpoise and name in corrected else {})
-        datasets[name] = datasets.get(name, DatasetSettings()).model_copy(update=own)
-    return make_plan(study.model_copy(update={"datasets": datasets}), source, database, optimise=study.assess.optimise)
-
-
-def assess_functionals(
-    database: str | Path,
-    functionals: Sequence[str | Path | AnyFunctional],
-    bases: str | Sequence[str] = (),
-    *,
-    sets: Sequence[str] = (),
-    grids: Sequence[str] = (),
-    counterpoise: str = "off",
-    optimise: bool = False,
-    max_atoms: int | None = None,
-    unit: str | None = None,
-    skip_problems: bool = False,
-    exact_integrals: bool = False,
-    stability: bool = False,
-    out: str | Path | None = None,
-    workers: int | None = None,
-    cluster: str | Path | None = None,
-    quiet: bool = True,
-) -> dict[str, Any]:
-    """What `xcforge assess --json` prints. `out` defaults to runs/assess; a study's folder shares its store."""
-    config, folder, named = (
-        cluster_config(workers, cluster),
-        output_folder("assess", out),
-        named_functionals(functionals),
-    )
-    data = {"database": str(database), "datasets": list(sets) or None, "max_atoms": max_atoms, "unit": unit}
-    content = {
-        "title": f"Assessment on {Path(database).name}",
-        "data": data | {"on_problem": "skip" if skip_problems else "stop"},
-        "level": {"exact_integrals": exact_integrals, "stability": stability},
-        "assess": {
-            "functionals": list(named),
-            "bases": [bases] if isinstance(bases, str) else list(bases) or None,
-            "grids": list(grids) or None,
-            "counterpoise": counterpoise,
-            "optimise": optimise,
-        },
-    }
-    source = Flags(Path("assess"), "")
-    work = Assess(checked(content, source, Assessment), source, named)
-    with open_campaign(config, folder, quiet, keep_failed=False) as campaign:
-        return work.run(campaign)
+def _read_data(study: Assessment, origin: Origin) -> Database:
+    """To optimise, reference structures need no table of reactions."""
+    path = origin.path.parent / Path(study.data.database).expanduser()
+    if study.assess.optimise and is_structures(path):
+        return load_structures(path)
+    return read_database(study, origin)

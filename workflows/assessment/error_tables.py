@@ -1,96 +1,88 @@
-"""The tables of an assessment, from the computed value of each reaction."""
+"""The tables of an assessment at one level, from the computed value of each reaction."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from xcforge.datasets.analysis import curve_minimum, error_statistics, statistics_by, wtmad2
+from xcforge.datasets import Database
+from xcforge.datasets.analysis import curve_minimum, total_errors, wtmad2
 from xcforge.datasets.units import KCAL_PER_HARTREE
-from xcforge.search import Array
-from xcforge.workflows.planning import Plan, Point, reference_of
+from xcforge.workflows.planning import Point
+from xcforge.workflows.reports import statistics_by_dataset
+from xcforge.workflows.results import CurveErrors, CurveMinimum, Statistics, Total, Wtmad2
 
-# By reaction. One that failed is absent.
+# By the name of the reaction, which is the same at every level. One that failed is absent.
 Values = dict[str, float]
-Statistics = dict[str, dict[str, float]]
-# The lower edges, in kcal/mol, of the bins of the thesis's Table 5.5.
-GRID_BINS = (0.0, 0.015, 0.03, 0.045, 0.06, 0.075, 0.09)
 
 
-def _errors(points: Sequence[Point], values: Values, other: Values | None = None) -> tuple[list[Point], Array]:
-    """Against the references, or against `other`."""
-    other = {point.reaction.name: reference_of(point) for point in points} if other is None else other
-    kept = [point for point in points if point.reaction.name in values and point.reaction.name in other]
-    return kept, np.array([values[point.reaction.name] - other[point.reaction.name] for point in kept])
+def errors_of(points: Sequence[Point], values: Values) -> dict[Point, float]:
+    """Computed less reference, for the points that have a value."""
+    return {point: values[point.name] - point.reference for point in points if point.name in values}
 
 
-def by_dataset(points: Sequence[Point], values: Values, other: Values | None = None) -> Statistics:
-    kept, errors = _errors(points, values, other)
-    return statistics_by([point.reaction.dataset for point in kept], errors)
+def by_datatype(errors: Mapping[Point, float]) -> dict[str, Statistics]:
+    """The statistics of each datatype that the database names."""
+    labels = [point.observable.datatype(point.dataset.datatype) for point in errors]
+    return Statistics.by_label(labels, list(errors.values()))
 
 
-def by_datatype(points: Sequence[Point], values: Values) -> Statistics:
-    """Bond lengths are never pooled with energies."""
-    kept, errors = _errors(points, values)
-    return statistics_by(["bond lengths" if p.reaction.is_bond_length else p.dataset.datatype for p in kept], errors)
+def totals_of(database: Database, errors: Mapping[Point, float]) -> dict[str, Total]:
+    """The mean absolute error of each group that the database's authors pool."""
+    by_name = {point.name: error for point, error in errors.items()}
+    totals = total_errors(database.totals, by_name)
+    return {name: Total(n=total.n, of=total.of, mad=total.mad) for name, total in totals.items()}
 
 
-def wtmad2_of(plan: Plan[Any], values: Values) -> dict[str, Any] | None:
-    """For GMTKN55. It compares with published figures only if it is `complete`."""
-    database, statistics = plan.data.database, by_dataset(plan.points, values)
-    if database.name != "GMTKN55" or not statistics:
+def wtmad2_of(database: Database, errors: Mapping[Point, float]) -> Wtmad2 | None:
+    """GMTKN55's score, or None for another database. It compares with published figures only if it is complete."""
+    if database.name != "GMTKN55" or not errors:
         return None
-    groups: dict[str, list[tuple[float, float, float]]] = {"total": []}
-    for name, row in statistics.items():
-        scale = KCAL_PER_HARTREE * float(np.mean([abs(r.reference) for r in database.reactions if r.dataset == name]))
+    groups = defaultdict(list)
+    for name, statistics in statistics_by_dataset(errors).items():
+        references = [reaction.reference for reaction in database.reactions if reaction.dataset == name]
+        mean_magnitude = KCAL_PER_HARTREE * float(np.mean(np.abs(references)))
         for group in ("total", database.datasets[name].datatype):
-            groups.setdefault(group, []).append((row["n"], scale, row["mad"]))
-    counts = {"n": len(values), "of": len(database.reactions), "complete": len(values) == len(database.reactions)}
-    return counts | {"values": {group: wtmad2(rows) for group, rows in groups.items()}}
+            groups[group].append((statistics.n, mean_magnitude, statistics.mad))
+    return Wtmad2(
+        n=len(errors),
+        of=len(database.reactions),
+        complete=len(errors) == len(database.reactions),
+        values={group: wtmad2(datasets) for group, datasets in groups.items()},
+    )
 
 
-def by_curve(points: Sequence[Point], values: Values) -> dict[str, dict[str, Any]]:
-    """For each dataset with curves: their interpolated minima in angstrom and kcal/mol, and the errors of those."""
-    curves: dict[tuple[str, str], list[Point]] = {}
-    for point in _errors(points, values)[0]:
-        if point.reaction.curve:
-            curves.setdefault((point.reaction.dataset, point.reaction.curve), []).append(point)
-    tables: dict[str, dict[str, Any]] = {}
-    for (dataset, name), members in curves.items():
-        distances = [point.reaction.distance or 0.0 for point in members]
-        references = np.array([reference_of(point) for point in members])
-        # Some databases list binding energies, whose curves have a maximum.
-        sign = 1 if max(members[0].parts, key=lambda part: len(part[1].species.symbols))[0] > 0 else -1
-        if reference := curve_minimum(distances, (sign * references).tolist()):
-            computed = curve_minimum(distances, [sign * values[point.reaction.name] for point in members])
-            tables.setdefault(dataset, {"curves": {}})["curves"][name] = {"reference": reference, "computed": computed}
-    for table in tables.values():
-        errors = np.array(
-            [np.subtract(c["computed"], c["reference"]) for c in table["curves"].values() if c["computed"]]
-        )
-        table["without_minimum"] = [name for name, curve in table["curves"].items() if not curve["computed"]]
-        for column, key in enumerate(("distance", "energy")):
-            table[key] = error_statistics(errors[:, column]) if len(errors) else None
-    return tables
+def by_curve(points: Sequence[Point], values: Values) -> dict[str, CurveErrors]:
+    """For each dataset with curves: their interpolated minima, and the errors of those."""
+    members = defaultdict(list)
+    for point in points:
+        if point.reaction.curve and point.name in values:
+            members[point.reaction.dataset, point.reaction.curve].append(point)
+    minima: dict[str, dict[str, CurveMinimum]] = defaultdict(dict)
+    for (dataset, curve), own in members.items():
+        if minimum := _minimum(own, values):
+            minima[dataset][curve] = minimum
+    return {dataset: _curve_errors(curves) for dataset, curves in minima.items()}
 
 
-def against(points: Sequence[Point], values: Values, first: Values) -> dict[str, Any]:
-    """Each dataset's RMSD from the references and from the first level, and the geometric mean of the latter.
-
-    A dataset that this level leaves exactly as it is, as counterpoise does to thermochemistry, is not in the mean.
-    """
-    to_reference, to_first = by_dataset(points, values), by_dataset(points, values, first)
-    moved = [row["rmsd"] for row in to_first.values() if row["rmsd"]]
-    return {
-        "datasets": {
-            name: {"reference": to_reference[name]["rmsd"], "first": row["rmsd"]} for name, row in to_first.items()
-        },
-        "geometric_mean": float(np.exp(np.mean(np.log(moved)))) if moved else 0.0,
-    }
+def _minimum(points: Sequence[Point], values: Values) -> CurveMinimum | None:
+    """None if the reference curve has no minimum."""
+    # Some databases list binding energies, whose curves have a maximum.
+    coefficient_of_complex, _ = max(points[0].observable.parts, key=lambda part: len(part[1].symbols))
+    sign = 1 if coefficient_of_complex > 0 else -1
+    distances = [point.reaction.distance or 0.0 for point in points]
+    reference = curve_minimum(distances, [sign * point.reference for point in points])
+    if reference is None:
+        return None
+    computed = curve_minimum(distances, [sign * values[point.name] for point in points])
+    return CurveMinimum(reference=reference, computed=computed)
 
 
-def binned(points: Sequence[Point], values: Values, first: Values) -> dict[str, Any]:
-    """How many energies differ from those of the first level by how much."""
-    differences = np.abs(_errors([point for point in points if not point.reaction.is_bond_length], values, first)[1])
-    counts = np.histogram(differences, [*GRID_BINS, np.inf])[0].tolist()
-    return {"bins": GRID_BINS, "counts": counts, "largest": float(differences.max(initial=0))}
+def _curve_errors(curves: dict[str, CurveMinimum]) -> CurveErrors:
+    differences = [np.subtract(curve.computed, curve.reference) for curve in curves.values() if curve.computed]
+    return CurveErrors(
+        curves=curves,
+        without_minimum=[name for name, curve in curves.items() if not curve.computed],
+        distance=Statistics.of([distance for distance, _ in differences]),
+        energy=Statistics.of([energy for _, energy in differences]),
+    )

@@ -1,1 +1,1 @@
-"""The commands that serve every kind of study, or none: run, submit, status, energy and data check."""
+"""The commands. `workflow` says what every kind of study offers them, and `run` is the place to start."""

@@ -1,14 +1,35 @@
 """What a run would do and cost. Nothing is computed, submitted or written."""
 
-from functools import cache
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from xcforge.datasets.store import Store
+from xcforge.cluster import job_script
+from xcforge.datasets import Record
 from xcforge.functional.scf import core_seconds, single_point_key
-from xcforge.workflows.commands.run import prepare
-from xcforge.workflows.design import Design
-from xcforge.workflows.execution import STORE_NAME, cluster_config, needs_computing, output_folder
+from xcforge.workflows.commands.workflow import prepare
+from xcforge.workflows.execution import cluster_config, needs_computing, output_folder, stored_records
+from xcforge.workflows.planning import Batch
+from xcforge.workflows.results import CoreHours, Json, Preview
+
+_SECONDS_PER_HOUR = 3600
+_FEWEST_TIMINGS = 10
+
+
+@dataclass(frozen=True)
+class _Inventory:
+    """The modelled core-seconds of each `missing` single point, and of each `reused` one with its record."""
+
+    missing: list[float]
+    reused: list[tuple[float, Record]]
+    failed: int
+
+    @property
+    def time_scale(self) -> float:
+        """The store's own timings over the model's, once there are enough of them."""
+        if len(self.reused) < _FEWEST_TIMINGS:
+            return 1.0
+        return sum(record.cpu_seconds for _, record in self.reused) / sum(cost for cost, _ in self.reused)
 
 
 def preview_study(
@@ -18,56 +39,80 @@ def preview_study(
     workers: int | None = None,
     cluster: str | Path | None = None,
     keep_failed: bool = False,
-) -> dict[str, Any]:
-    """What `xcforge run --dry-run --json` prints.
+) -> Json:
+    """Check a study, and estimate its cost.
 
-    Single points after the search depend on its result, so they are given as an upper bound.
+    Parameters
+    ----------
+    study
+        A study file, or the name of a shipped study.
+    out
+        The output folder, whose single points would be reused. By default runs/NAME.
+    workers, cluster
+        The cores to use on this machine, or a cluster file. By default all cores.
+    keep_failed
+        Do not count the failed single points of earlier runs as work.
+
+    Returns
+    -------
+    What `xcforge run --dry-run --json` prints. The single points after the search depend on its result, so they are
+    given as an upper bound. Expect `core_hours` to be off by a factor of two.
+
+    Examples
+    --------
+    >>> preview_study("quickstart", "nowhere")["fits"]
+    81919
     """
-    config, folder = cluster_config(workers, cluster), output_folder(study, out)
-    work = prepare(study)
-    plan = work.plan
-    wanted = {
-        single_point_key(job.species, functional, job.level): (job, core_seconds(job.species, functional, job.level))
-        for functional, jobs in work.known_work()
-        for job in jobs
-    }
-    with Store(folder / STORE_NAME, read_only=True) as store:
-        records = {key: store.get(key) for key in wanted}
-    missing = [cost for key, (job, cost) in wanted.items() if needs_computing(records[key], job, keep_failed)]
-    timed = [(r.cpu_seconds, wanted[key][1]) for key, r in records.items() if r and r.status == "converged"]
-    scale = sum(seconds for seconds, _ in timed) / sum(cost for _, cost in timed) if len(timed) >= 10 else 1.0
-    later: list[float] = []
-    fits: int | None = 0
-    search_seconds = 0.0
-    if isinstance(work, Design):
-        costs = cache(lambda job: core_seconds(job.species, work.plan.study.first_functional(), job.level))
-        later, (fits, search_seconds) = [costs(job) for job in work.later_work()], work.search_work(config.max_workers)
-    script = None
-    if config.uses_queue:
-        from xcforge.cluster import job_script
+    config = cluster_config(workers, cluster)
+    folder = output_folder(study, out)
+    workflow = prepare(study)
+    plan = workflow.plan
+    stored = stored_records(folder, plan.study.stores_to_reuse(plan.origin))
+    inventory = _take_inventory(workflow.known_work(), stored, keep_failed)
+    later = [cost for batch in workflow.later_work() for cost in _costs(batch)]
+    search = workflow.search_cost(config.max_workers)
+    core_hours = CoreHours(
+        single_points=inventory.time_scale * sum(inventory.missing) / _SECONDS_PER_HOUR,
+        search=search.core_seconds / _SECONDS_PER_HOUR,
+        later_at_most=inventory.time_scale * sum(later) / _SECONDS_PER_HOUR,
+    )
+    preview = Preview(
+        reused=len(inventory.reused),
+        failed=inventory.failed,
+        fits=search.fits,
+        to_compute=len(inventory.missing),
+        later_at_most=len(later),
+        reactions=workflow.reaction_counts(),
+        core_hours=core_hours,
+        workers=config.max_workers,
+        cores_per_worker=config.worker_cores,
+        job_script=job_script(config, folder) if config.uses_queue else None,
+        note=plan.study.note,
+        warnings=list(plan.warnings),
+        left_out=dict(plan.left_out),
+        removed_by=plan.data.removed_by,
+    )
+    return preview.as_json()
 
-        script = job_script(config, folder)
-    return {
-        "dry_run": True,
-        "computed": 0,
-        "reused": len(timed),
-        "failed": len(records) - len(timed) - len(missing),
-        "fits": fits,
-        "selected": None,
-        "to_compute": len(missing),
-        "later_at_most": len(later),
-        "reactions": {role: len(plan.having(role)) for role in ("train", "test", "holdout")}
-        if isinstance(work, Design)
-        else {"assessed": len(plan.points)},
-        "core_hours": {
-            "single_points": scale * sum(missing) / 3600,
-            "search": search_seconds / 3600,
-            "later_at_most": scale * sum(later) / 3600,
-        },
-        "workers": config.max_workers,
-        "cores_per_worker": config.worker_cores,
-        "job_script": script,
-        "note": plan.study.note,
-        "warnings": plan.warnings,
-        "left_out": plan.left_out,
+
+def _take_inventory(batches: list[Batch], stored: Mapping[str, Record], keep_failed: bool) -> _Inventory:
+    wanted = {
+        single_point_key(job.species, batch.functional, job.level): (batch, job)
+        for batch in batches
+        for job in batch.jobs
     }
+    missing = []
+    reused = []
+    for key, (batch, job) in wanted.items():
+        cost = core_seconds(job.species, batch.functional, job.level)
+        if needs_computing(stored.get(key), job, keep_failed, batch.terms):
+            missing.append(cost)
+        elif stored[key].status == "converged":
+            reused.append((cost, stored[key]))
+    return _Inventory(missing, reused, failed=len(wanted) - len(missing) - len(reused))
+
+
+def _costs(batch: Batch) -> list[float]:
+    """In core-seconds. A job may stand in the batch many times."""
+    by_job = {job: core_seconds(job.species, batch.functional, job.level) for job in set(batch.jobs)}
+    return [by_job[job] for job in batch.jobs]

@@ -1,21 +1,12 @@
 """A whole study of any kind, resuming whatever its folder holds."""
 
 from pathlib import Path
-from typing import Any
 
-from xcforge.workflows.assessment import Assess
-from xcforge.workflows.config import Assessment, Calibration, load_study
-from xcforge.workflows.design import Design
+from xcforge.cluster import ClusterConfig
+from xcforge.workflows.commands.workflow import Workflow, prepare
 from xcforge.workflows.execution import cluster_config, open_campaign, output_folder
-from xcforge.workflows.mbd import Calibrate
-
-
-def prepare(study: str | Path) -> Design | Assess | Calibrate:
-    """Read and check everything; compute nothing."""
-    settings, source = load_study(study)
-    if isinstance(settings, Assessment):
-        return Assess(settings, source)
-    return Calibrate(settings, source) if isinstance(settings, Calibration) else Design(settings, source)
+from xcforge.workflows.reports import write_result
+from xcforge.workflows.results import Json
 
 
 def run_study(
@@ -26,11 +17,41 @@ def run_study(
     cluster: str | Path | None = None,
     keep_failed: bool = False,
     quiet: bool = True,
-) -> dict[str, Any]:
-    """Run a study file or a shipped study, and return what `xcforge run --json` prints.
+) -> Json:
+    """Run a design, an assessment or a calibration. Single points and searches in its folder are not repeated.
 
-    Reactions with a failed species are left out and listed: look at `failed` and `left_out` in the result.
+    Parameters
+    ----------
+    study
+        A study file, or the name of a shipped study.
+    out
+        The output folder. By default runs/NAME.
+    workers, cluster
+        The cores to use on this machine, or a cluster file. By default all cores.
+    keep_failed
+        Do not try the failed single points of earlier runs again.
+    quiet
+        Show no progress.
+
+    Returns
+    -------
+    What `xcforge run --json` prints, in kcal/mol and angstrom. A reaction with a failed species is left out and
+    listed, so look at `failed`, `left_out` and `warnings`.
+
+    Raises
+    ------
+    InputError
+        For a fault in the study or its data, before anything is computed or written.
     """
-    config, folder, work = cluster_config(workers, cluster), output_folder(study, out), prepare(study)
-    with open_campaign(config, folder, quiet, keep_failed) as campaign:
-        return work.run(campaign)
+    config = cluster_config(workers, cluster)
+    folder = output_folder(study, out)
+    return run_workflow(prepare(study), config, folder, keep_failed=keep_failed, quiet=quiet)
+
+
+def run_workflow(workflow: Workflow, config: ClusterConfig, folder: Path, *, keep_failed: bool, quiet: bool) -> Json:
+    """Run a prepared study in a folder, and write its result and its report there."""
+    plan = workflow.plan
+    with open_campaign(config, folder, quiet, keep_failed, plan.study.stores_to_reuse(plan.origin)) as campaign:
+        result = workflow.run(campaign)
+        write_result(folder, result)
+    return result.as_json()

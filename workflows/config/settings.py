@@ -1,48 +1,14 @@
-"""The parts that every kind of study file has: its data and its level of theory."""
+"""The parts that every kind of study file has: its data and its level of theory. docs/study.md explains each key."""
 
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from ase.data import atomic_numbers
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from xcforge.datasets.model import Kind, Role
-from xcforge.functional.integrals import Grid, parse_grid
-
-
-def _element(text: str) -> str:
-    if not atomic_numbers.get(symbol := text.capitalize()):
-        raise ValueError(f"'{text}' is not an element")
-    return symbol
-
-
-def _interval(bounds: list[float]) -> list[float]:
-    if len(bounds) != 2 or bounds[0] >= bounds[1]:
-        raise ValueError("give the lower bound and then the upper one")
-    return bounds
-
-
-def _lower(value: object) -> object:
-    return value.lower() if isinstance(value, str) else value
-
-
-def _upper(value: object) -> object:
-    return value.upper() if isinstance(value, str) else value
-
-
-def _on_or_off(value: object) -> object:
-    return {True: "on", False: "off"}[value] if isinstance(value, bool) else _lower(value)
-
-
-AnyCase, UpperCase, OnOrOff = BeforeValidator(_lower), BeforeValidator(_upper), BeforeValidator(_on_or_off)
-Element = Annotated[str, AfterValidator(_element)]
-GridSetting = Annotated[Grid, PlainValidator(parse_grid)]
-Interval = Annotated[list[float], AfterValidator(_interval)]
-Positive = Annotated[float, Field(gt=0, lt=1e30)]
-Count = Annotated[int, Field(ge=1)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+from xcforge.functional.integrals import parse_grid
+from xcforge.workflows.config.toml_files import Origin
+from xcforge.workflows.config.values import AnyCase, Count, Element, GridSetting, Interval, Positive, Section, UpperCase
 
 
 class Slice(Section):
@@ -57,34 +23,38 @@ class Slice(Section):
     reactions: list[str] | None = None
     exclude_reactions: list[str] = []
     curves: list[str] | None = None
-    distances: Interval | None = None
+    distances: Interval | None = None  # angstrom
 
 
-class Data(Slice):
+class DataSettings(Slice):
+    """The table [data]: the database, and the conditions on all of it."""
+
     database: str
     unit: str | None = None
+    spin_orbit: bool = False
     datasets: list[str] | None = None
     exclude_datasets: list[str] = []
     on_problem: Annotated[Literal["stop", "skip"], AnyCase] = "stop"
 
 
-class BondLength(Section):
-    """In angstrom."""
+class Diatomic(Section):
+    """An entry of `bond_lengths`."""
 
-    length: float = Field(gt=0.4, lt=20)
+    length: float = Field(gt=0.4, lt=20)  # angstrom
     multiplicity: Count | None = None
     charge: int = 0
 
 
-def _bond_length(value: object) -> object:
+def _as_diatomic(value: object) -> object:
     return value if isinstance(value, dict) else {"length": value}
 
 
 class DatasetSettings(Slice):
-    """`taken_from` or `bond_lengths` makes a new dataset."""
+    """A table [datasets.NAME]. `taken_from` or `bond_lengths` makes a new dataset."""
 
     taken_from: list[str] = []
-    bond_lengths: dict[str, Annotated[BondLength, BeforeValidator(_bond_length)]] = {}
+    every: Count = 1
+    bond_lengths: dict[str, Annotated[Diatomic, BeforeValidator(_as_diatomic)]] = {}
     role: Annotated[Role, AnyCase] | None = None
     weight: Positive | None = None
     inverse_weight: Annotated[float, Field(gt=1e-15, lt=1e15)] | None = None
@@ -103,17 +73,41 @@ class DatasetSettings(Slice):
             raise ValueError("give weight or inverse_weight, not both")
         if self.bonds and not self.per_bond:
             raise ValueError("bonds has no meaning without per_bond = true")
+        if self.every > 1 and not self.taken_from:
+            raise ValueError("every has no meaning without taken_from")
         if self.bond_lengths and (self.taken_from or self.per_bond or self.counterpoise or self.kind):
             raise ValueError("bond_lengths cannot go with taken_from, per_bond, counterpoise or kind")
         return self
 
 
+def _atomic_grid(value: Any) -> tuple[int, int]:
+    grid = parse_grid(value)
+    if isinstance(grid, str):
+        raise ValueError(f"an element's grid is its radial and angular points, and cannot be {grid}")
+    return grid
+
+
 class ElementSettings(Section):
+    """A table [level.elements.SYMBOL]."""
+
     basis: str | None = None
-    grid: GridSetting | None = None
+    grid: Annotated[tuple[int, int], PlainValidator(_atomic_grid)] | None = None
 
 
-class LevelSettings(Section):
+class ScfSettings(Section):
+    """The keys of [level] that hold for every species. Each is the field of `Level` with the same name."""
+
+    cartesian: bool = False
+    exact_integrals: bool = False
+    unrestricted: bool = False
+    stability: bool = False
+    gradient_tolerance: float = Field(default=3e-5, ge=1e-9, le=1e-3)  # hartree
+    max_cycles: int = Field(default=60, ge=1, le=10_000)
+
+
+class LevelSettings(ScfSettings):
+    """The table [level]. An element, a dataset or the database can overrule its basis and grids."""
+
     basis: str | None = None
     grid: GridSetting = (99, 590)
     nlc_grid: GridSetting = "SG-1"
@@ -121,18 +115,32 @@ class LevelSettings(Section):
     elements: dict[Element, ElementSettings] = {}
     from_database: bool = True
     from_datasets: bool = True
-    exact_integrals: bool = False
-    unrestricted: bool = False
-    stability: bool = False
-    gradient_tolerance: float = Field(default=3e-5, ge=1e-9, le=1e-3)
-    max_cycles: int = Field(default=60, ge=1, le=10_000)
 
 
-class Computation(Section):
+class Study(Section):
+    """What a design, an assessment and a calibration have in common."""
+
     format_version: Literal[1] = 1
     extends: str | None = None
     title: str = ""
     note: str = ""
-    data: Data
+    reuse: list[str] = []
+    data: DataSettings
     datasets: dict[str, DatasetSettings] = {}
     level: LevelSettings = LevelSettings()
+
+    def stores_to_reuse(self, origin: Origin) -> list[Path]:
+        """The other runs that single points are taken from."""
+        return [origin.path.parent / Path(name).expanduser() for name in self.reuse]
+
+    def settings_of(self, dataset: str) -> DatasetSettings:
+        """The dataset's own table, or the defaults if it has none."""
+        return self.datasets.get(dataset, _DEFAULTS)
+
+    def with_dataset(self, dataset: str, **changes: object) -> Self:
+        """A copy in which these keys of [datasets.NAME] are changed."""
+        changed = self.settings_of(dataset).model_copy(update=changes)
+        return self.model_copy(update={"datasets": self.datasets | {dataset: changed}})
+
+
+_DEFAULTS = DatasetSettings()

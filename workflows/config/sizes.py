@@ -5,15 +5,38 @@ import re
 from xcforge.datasets import InputError
 from xcforge.search import MAX_TERMS
 
+_SPAN = re.compile(r"\s*(?P<first>[0-9]{1,9})\s*(?:[-\u2013]\s*(?P<last>[0-9]{1,9})\s*)?")
+
 
 def parse_sizes(value: object) -> list[int]:
-    """Numbers of parameters, from 7, "5-7", "1,3,5-7" or a list."""
-    sizes: set[int] = set()
-    for part in map(str, value) if isinstance(value, list | tuple | range) else str(value).split(","):
-        span = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:[-\u2013]\s*([0-9]{1,9})\s*)?", part)
-        if not span or not 1 <= int(span[1]) <= int(span[2] or span[1]) <= MAX_TERMS:
-            raise InputError(f"sizes: {value!r} is not like 7, 5-7 or 3,5-7, with numbers from 1 to {MAX_TERMS}")
-        sizes.update(range(int(span[1]), int(span[2] or span[1]) + 1))
-    if not sizes:
+    """Read numbers of parameters.
+
+    Parameters
+    ----------
+    value
+        A number, text with numbers and ranges, or a list of either.
+
+    Returns
+    -------
+    The distinct numbers, ascending.
+
+    Examples
+    --------
+    >>> parse_sizes("1,5-7")
+    [1, 5, 6, 7]
+    """
+    parts = [str(part) for part in value] if isinstance(value, list | tuple | range) else str(value).split(",")
+    if not parts:
         raise InputError("sizes: the list is empty")
+    refusal = f"sizes: {value!r} is not like 7, 5-7 or 3,5-7, with numbers from 1 to {MAX_TERMS}"
+    sizes: set[int] = set()
+    for part in parts:
+        span = _SPAN.fullmatch(part)
+        if not span:
+            raise InputError(refusal)
+        first = int(span["first"])
+        last = int(span["last"] or first)
+        if not 1 <= first <= last <= MAX_TERMS:
+            raise InputError(refusal)
+        sizes.update(range(first, last + 1))
     return sorted(sizes)

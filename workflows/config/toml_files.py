@@ -5,65 +5,84 @@ import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args, get_origin
+from typing import Annotated, Any, NamedTuple, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
 
 from xcforge.datasets.errors import InputError, suggestion
-from xcforge.datasets.files import read_text, write_new_text
+from xcforge.datasets.files import read_text
 
 SHIPPED = Path(__file__).with_name("studies")
+_MAX_FILE_BYTES = 10_000_000
+_FAULTS_SHOWN = 10
+_LONGEST_FILE_NAME = 255
+
 Model = TypeVar("Model", bound=BaseModel)
+# The way to a value, such as ["datasets", "S22", "basis"].
 Keys = Sequence[str | int]
+# TOML as it was read, before any check.
+Table = dict[str, Any]
+
+
+class _Place(NamedTuple):
+    """A line, and how many of the wanted keys it sets."""
+
+    line: int | None
+    keys_matched: int
 
 
 @dataclass(frozen=True)
-class Source:
-    """A TOML file, for pointing at its lines. `parent` is the one that it extends."""
+class Origin:
+    """The TOML file that settings came from. `parent` is the one that it extends."""
 
     path: Path
     text: str
-    parent: "Source | None" = None
+    parent: "Origin | None" = None
 
     def whole_text(self) -> str:
-        return self.text + (f"\n# ---- {self.parent.path.name} ----\n{self.parent.whole_text()}" if self.parent else "")
+        """The file's text, followed by that of each file that it extends."""
+        if not self.parent:
+            return self.text
+        return f"{self.text}\n# ---- {self.parent.path.name} ----\n{self.parent.whole_text()}"
+
+    def file_beside(self, name: str) -> Path | None:
+        """The file that a setting names, relative to this one; None if there is none."""
+        path = self.path.parent / name
+        return path if len(name) < _LONGEST_FILE_NAME and path.is_file() else None
+
+    def name_of(self, keys: Keys) -> str:
+        """What the user calls a setting."""
+        return ".".join(map(str, keys))
 
     def error(self, keys: Keys, cause: str) -> InputError:
-        wanted = [key.lower() for key in keys if isinstance(key, str)]
-        line, depth = self._line(wanted)
-        if self.parent and self.parent._line(wanted)[1] > depth:
+        """An error that names the file, the line that sets these keys, and the cause."""
+        place = self._place(keys)
+        if self.parent and self.parent._place(keys).keys_matched > place.keys_matched:
             return InputError(f"{self.path} extends {self.parent.error(keys, cause)}")
-        dotted = ".".join(map(str, keys))
-        return InputError(f"{self.path}{f', line {line}' if line else ''}: {f'{dotted}: ' if dotted else ''}{cause}")
+        where = f"{self.path}, line {place.line}" if place.line else str(self.path)
+        return InputError(f"{where}: {self.name_of(keys)}: {cause}" if keys else f"{where}: {cause}")
 
-    def _line(self, wanted: list[str]) -> tuple[int | None, int]:
-        """The line that sets the longest beginning of these keys, and that length."""
+    def _place(self, keys: Keys) -> _Place:
+        """The first line that sets the longest beginning of these keys."""
+        wanted = [key.lower() for key in keys if isinstance(key, str)]
         table: list[str] = []
-        best, depth = None, 0
+        best = _Place(None, 0)
         for number, line in enumerate(self.text.lower().split("\n"), 1):
             if header := re.match(r"\s*\[+([^\[\]]+)\]+\s*(#|$)", line):
-                keys = table = _dotted(header[1])
+                table = _split_dotted(header[1])
+                set_here = table
             elif "=" in line and not line.lstrip().startswith("#"):
-                keys = table + _dotted(line.partition("=")[0])
+                set_here = table + _split_dotted(line.partition("=")[0])
             else:
                 continue
-            shared = min(len(keys), len(wanted))
-            if shared > depth and keys[:shared] == wanted[:shared]:
-                best, depth = number, shared
-        return best, depth
+            shared = min(len(set_here), len(wanted))
+            if shared > best.keys_matched and set_here[:shared] == wanted[:shared]:
+                best = _Place(number, shared)
+        return best
 
 
-@dataclass(frozen=True)
-class Flags(Source):
-    """Settings that came from a command line, and the flag of each key."""
-
-    def error(self, keys: Keys, cause: str) -> InputError:
-        flag = next((_FLAGS[key] for key in reversed(keys) if key in _FLAGS), "")
-        cause = cause.replace('set on_problem = "skip"', "give --skip-problems").replace("this key is", "this is")
-        return InputError(f"{flag}: {cause}" if flag else cause)
-
-
-_FLAGS: dict[str | int, str] = {
+_FLAG_OF_KEY: dict[str | int, str] = {
     "basis": "--basis",
     "bases": "--basis",
     "grid": "--grid",
@@ -75,62 +94,86 @@ _FLAGS: dict[str | int, str] = {
 }
 
 
-def _dotted(text: str) -> list[str]:
-    return [part.strip().strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[^.\s]+", text)]
+@dataclass(frozen=True)
+class Flags(Origin):
+    """The origin of settings that came from a command line. Its errors name flags."""
+
+    def name_of(self, keys: Keys) -> str:
+        """The flag that gives a setting, or nothing if none does."""
+        return next((_FLAG_OF_KEY[key] for key in reversed(keys) if key in _FLAG_OF_KEY), "")
+
+    def error(self, keys: Keys, cause: str) -> InputError:
+        """An error that names the flag behind these keys, and the cause."""
+        flag = self.name_of(keys)
+        cause = cause.replace('set on_problem = "skip"', "give --skip-problems").replace("this key is", "this is")
+        return InputError(f"{flag}: {cause}" if flag else cause)
 
 
-def write_template(name: str = "quickstart", out: str | Path | None = None) -> Path:
-    """Copy a shipped study, or the cluster file called 'cluster', for editing. Returns the new file."""
-    templates = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
-    if name not in templates:
-        raise InputError(f"there is no template '{name}'.{suggestion(name, templates)} Name the new file with --out.")
-    target = Path(out or f"{name}.toml")
-    write_new_text(target, read_text(templates[name]))
-    return target
+def _split_dotted(text: str) -> list[str]:
+    parts = re.findall(r"\"[^\"]*\"|'[^']*'|[^.\s]+", text)
+    return [part.strip().strip("\"'") for part in parts]
 
 
-def load_toml(path: Path, model: type[Model]) -> tuple[Model, Source]:
-    content, source = read_toml(path)
-    return checked(content, source, model), source
+def load_toml(path: Path, model: type[Model]) -> tuple[Model, Origin]:
+    """Read a file and check it against a model. Raises InputError with the place of each fault."""
+    content, origin = read_toml(path)
+    return checked(content, origin, model), origin
 
 
-def read_toml(path: Path) -> tuple[dict[str, Any], Source]:
-    source = Source(path, read_text(path, limit=10_000_000))
+def read_toml(path: Path) -> tuple[Table, Origin]:
+    """Read a file of format 1, without checking its keys."""
+    origin = Origin(path, read_text(path, limit=_MAX_FILE_BYTES))
     try:
-        content = tomllib.loads(source.text)
+        content = tomllib.loads(origin.text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        place = re.search(r"\(at line (\d+)", str(error))
-        line = source.text.split("\n")[int(place[1]) - 1].strip()[:100] if place else ""
-        hint = ". Text needs straight double quotes, and numbers a decimal point" if "=" in line else ""
-        raise InputError(f"{path}{f', line {place[1]}' if place else ''}: not TOML: {error}: {line}{hint}") from None
-    if (version := content.get("format_version", 1)) != 1:
-        raise source.error(["format_version"], f"this xcforge reads format 1, not {version!r}")
-    return content, source
+        raise _syntax_error(origin, str(error)) from None
+    version = content.get("format_version", 1)
+    if version != 1:
+        raise origin.error(["format_version"], f"this xcforge reads format 1, not {version!r}")
+    return content, origin
 
 
-def checked(content: dict[str, Any], source: Source, model: type[Model]) -> Model:
+def _syntax_error(origin: Origin, message: str) -> InputError:
+    found = re.search(r"\(at line (\d+)", message)
+    if not found:
+        return InputError(f"{origin.path}: not TOML: {message}")
+    number = int(found[1])
+    line = origin.text.split("\n")[number - 1].strip()[:100]
+    hint = ". Text needs straight double quotes, and numbers a decimal point" if "=" in line else ""
+    return InputError(f"{origin.path}, line {number}: not TOML: {message}: {line}{hint}")
+
+
+def checked(content: Table, origin: Origin, model: type[Model]) -> Model:
+    """The content as a model. Raises InputError with one line for each fault."""
     try:
         return model.model_validate(content)
     except ValidationError as error:
         # An unknown key usually explains a missing one, so it comes first.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise InputError("\n".join(str(source.error(f["loc"], _cause(model, f))) for f in faults[:10])) from None
+        lines = [str(origin.error(fault["loc"], _cause(model, fault))) for fault in faults[:_FAULTS_SHOWN]]
+        raise InputError("\n".join(lines)) from None
 
 
-def _cause(model: type[BaseModel], fault: Any) -> str:
+def _cause(model: type[BaseModel], fault: ErrorDetails) -> str:
     if fault["type"] == "extra_forbidden":
-        return f"unknown key.{suggestion(fault['loc'][-1], _known_keys(model, fault['loc'][:-1]))}"
+        *table, key = fault["loc"]
+        return f"unknown key.{suggestion(str(key), _known_keys(model, table))}"
     if fault["type"] == "missing":
         return "this key is required"
     if fault["type"] == "value_error":
         return str(fault["ctx"]["error"])
-    return f"{fault['msg'].replace('Input should', 'should')}, not {fault['input']!r:.60}"
+    demand = fault["msg"].replace("Input should", "should")
+    return f"{demand}, not {fault['input']!r:.60}"
 
 
-def _known_keys(model: Any, keys: Keys) -> list[str]:
-    for key in keys:
-        model = get_args(model)[-1] if get_origin(model) in (dict, list) else model.model_fields[key].annotation
-        if type(None) in get_args(model):
-            model = get_args(model)[0]
-        model = get_args(model)[0] if get_origin(model) is Annotated else model
-    return list(model.model_fields)
+def _known_keys(model: type[BaseModel], table: Keys) -> list[str]:
+    """The keys of the table that lies at the end of this way."""
+    annotation: Any = model
+    for key in table:
+        is_collection = get_origin(annotation) in (dict, list)
+        annotation = get_args(annotation)[-1] if is_collection else annotation.model_fields[key].annotation
+        if type(None) in get_args(annotation):
+            annotation = get_args(annotation)[0]
+        if get_origin(annotation) is Annotated:
+            annotation = get_args(annotation)[0]
+    return list(annotation.model_fields)

@@ -1,101 +1,154 @@
 """How firmly the data hold the selected form: resampling, near-ties, and the points that weigh most."""
 
 from collections import Counter
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from xcforge.functional import TERM_NAMES
-from xcforge.search import best_of, bootstrap_counts, leverages, resampled, select_size
-from xcforge.workflows.design.candidates import design_matrix
+from xcforge.search import Array, Matrix, Subsets, best_of, bootstrap_counts, leverages, resampled, select_size
 from xcforge.workflows.design.choice import Choice
+from xcforge.workflows.design.fitting import Candidate, design_matrix
 from xcforge.workflows.design.forms import Forms
-from xcforge.workflows.planning import Energies, coefficient_vector
+from xcforge.workflows.planning import LinearModel
+from xcforge.workflows.results import Firmness, NearTie, PointLeverage, PointShare, TermFrequency
 
-_ROWS = 10
-Form = tuple[bool, tuple[str, ...]]  # the uniform-gas constraint, and the free terms
+_ROWS_SHOWN = 10
+_INTERVAL_PERCENTILES = (2.5, 97.5)
+
+# The columns of the kept fits, by their forms and their size.
+_Pools = dict[tuple[Forms, int], Subsets]
 
 
-def stability(choice: Choice) -> dict[str, Any] | None:
-    """None for the smooth fit, which makes no choice."""
-    study, energies, candidates = choice.plan.study, choice.energies, choice.candidates
-    if study.search.method == "smooth":
+class _Form(NamedTuple):
+    uniform_gas: bool
+    free_terms: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Resamples:
+    """`winners` has the form that each resample selects, and `refits` the selected form's coefficients on each."""
+
+    winners: list[_Form]
+    refits: list[Array]
+
+    def share(self, count: int) -> float:
+        return count / max(len(self.winners), 1)
+
+
+def firmness_of(choice: Choice) -> Firmness | None:
+    """Resample the data and repeat the selection among the kept fits. None for the smooth fit, which selects none."""
+    if choice.plan.study.search.method == "smooth":
         return None
-    selected, everyone = candidates.selected, [fit for ranked in candidates.by_size.values() for fit in ranked]
-    winners, refits = _resample(choice)
-    draws = max(winners.total(), 1)
-    uses = Counter(term for (_, terms) in winners.elements() for term in terms)
-    rows = []
-    for term in sorted({*uses, *selected.free_terms}, key=lambda term: (-uses[term], TERM_NAMES.index(term))):
-        row: dict[str, Any] = {"term": term, "frequency": uses[term] / draws, "coefficient": None}
-        if term in selected.free_terms and refits:
-            values = np.array(refits)[:, TERM_NAMES.index(term)]
-            row |= {
-                "coefficient": float(selected.coefficients[TERM_NAMES.index(term)]),
-                "deviation": float(values.std()),
-            }
-            row["interval"] = np.percentile(values, [2.5, 97.5]).tolist()
-        rows.append(row)
-    size, reach = len(selected.free_terms), selected.wrmsd + study.selection.min_gain
-    ties = sorted(
-        (fit for fit in everyone if len(fit.free_terms) <= size and fit.wrmsd <= reach), key=lambda f: f.wrmsd
+    resamples = _resample(choice)
+    wins = Counter(resamples.winners)
+    sizes = Counter(len(form.free_terms) for form in resamples.winners)
+    ties = _near_ties(choice)
+    tie_rows = []
+    for fit in ties[: _ROWS_SHOWN + 1]:
+        frequency = resamples.share(wins[_Form(fit.forms.uniform_gas, fit.free_terms)])
+        tie_rows.append(NearTie(**dict(fit.row(choice.model)), frequency=frequency))
+    return Firmness(
+        resamples=len(resamples.winners),
+        pool=len(choice.candidates.all()),
+        terms=_term_rows(choice, resamples) if resamples.winners else [],
+        sizes={str(size): resamples.share(sizes[size]) for size in sorted(sizes)},
+        tie_count=len(ties) - 1,
+        near_ties=tie_rows,
+        leverage=_most_leverage(choice.selected, choice.model),
     )
-    hat = leverages(
-        design_matrix(selected.forms, energies), [selected.forms.terms.index(t) for t in selected.free_terms]
-    )
-    errors = energies.errors(selected.coefficients)
-    return {
-        "resamples": winners.total(),
-        "pool": len(everyone),
-        "terms": rows if winners else [],
-        "sizes": {str(n): c / draws for n, c in sorted(Counter(len(terms) for _, terms in winners.elements()).items())},
-        "tie_count": len(ties) - 1,
-        "near_ties": [
-            fit.row(energies) | {"frequency": winners[fit.forms.uniform_gas, fit.free_terms] / draws}
-            for fit in ties[: _ROWS + 1]
-        ],
-        "leverage": [
-            _point_row(energies, row, errors[row]) | {"leverage": float(hat[row])}
-            for row in np.argsort(-hat)[:_ROWS]
-            if energies.points[row].dataset.role == "train"
-        ],
-    }
 
 
-def largest_errors(energies: Energies, coefficients: Any) -> list[dict[str, Any]]:
+def largest_errors(model: LinearModel, coefficients: Array) -> list[PointShare]:
     """The points with the largest shares of the weighted squared error."""
-    errors = energies.errors(coefficients)
-    shares = energies.weights * errors**2 / (energies.weights @ errors**2 + 1e-300)
-    return [
-        _point_row(energies, row, errors[row]) | {"share": float(shares[row])} for row in np.argsort(-shares)[:_ROWS]
-    ]
+    errors = model.errors(coefficients)
+    squares = model.weights * errors**2
+    shares = squares / (squares.sum() or 1.0)
+    rows = []
+    for row in np.argsort(-shares)[:_ROWS_SHOWN]:
+        point = model.points[row]
+        rows.append(
+            PointShare(reaction=point.name, dataset=point.reaction.dataset, error=errors[row], share=shares[row])
+        )
+    return rows
 
 
-def _point_row(energies: Energies, row: int, error: float) -> dict[str, Any]:
-    reaction = energies.points[row].reaction
-    return {"reaction": reaction.name, "dataset": reaction.dataset, "error": float(error)}
-
-
-def _resample(choice: Choice) -> tuple[Counter[Form], list[Any]]:
-    """The form that each resample selects among the kept fits, and the selected form's coefficients on each."""
-    study, energies, selected = choice.plan.study, choice.energies, choice.candidates.selected
-    lists: dict[tuple[Forms, int], list[list[int]]] = {}
-    for size, ranked in choice.candidates.by_size.items():
-        for fit in ranked:
-            lists.setdefault((fit.forms, size), []).append([fit.forms.terms.index(term) for term in fit.free_terms])
-    pools = {key: np.array(subsets, np.int16) for key, subsets in lists.items()}
-    matrices = {forms: design_matrix(forms, energies) for forms, _ in pools}
-    own, guess = pools[selected.forms, len(selected.free_terms)][:1], coefficient_vector(energies.functional)
-    winners, refits = Counter[Form](), []
-    strata = [point.reaction.dataset for point in energies.points]
+def _resample(choice: Choice) -> _Resamples:
+    study = choice.plan.study
+    model = choice.model
+    selected = choice.selected
+    pools = _pools(choice)
+    matrices = {forms: design_matrix(forms, model) for forms, _ in pools}
+    selected_columns = np.array([selected.forms.columns(selected.free_terms)], np.int16)
+    strata = [point.reaction.dataset for point in model.points]
+    winners = []
+    refits = []
     for counts in bootstrap_counts(strata, study.resampling.resamples, study.resampling.seed):
         drawn = {forms: resampled(matrix, counts) for forms, matrix in matrices.items()}
-        best: dict[int, tuple[float, Form]] = {}
-        for (forms, size), subsets in pools.items():
-            if (found := best_of(drawn[forms], subsets)) and found[0] < best.get(size, (np.inf,))[0]:
-                best[size] = found[0], (forms.uniform_gas, tuple(forms.terms[column] for column in found[1]))
-        if best:
-            winners[best[select_size({n: score for n, (score, _) in best.items()}, study.selection.min_gain)][1]] += 1
-        if found := best_of(drawn[selected.forms], own):
-            refits.append(guess + selected.forms.changes(own, found[2][None])[0])
-    return winners, refits
+        if winner := _winner(drawn, pools, study.selection.min_gain):
+            winners.append(winner)
+        if refit := best_of(drawn[selected.forms], selected_columns):
+            refits.append(model.start + selected.forms.changes(selected_columns, refit.coefficients[None])[0])
+    return _Resamples(winners, refits)
+
+
+def _pools(choice: Choice) -> _Pools:
+    columns: dict[tuple[Forms, int], list[list[int]]] = {}
+    for fit in choice.candidates.all():
+        columns.setdefault((fit.forms, fit.size), []).append(fit.forms.columns(fit.free_terms))
+    return {key: np.array(subsets, np.int16) for key, subsets in columns.items()}
+
+
+def _winner(drawn: dict[Forms, Matrix], pools: _Pools, min_gain: float) -> _Form | None:
+    """The form that one resample selects; None if it determines none."""
+    lowest_wrmsds: dict[int, float] = {}
+    best_forms: dict[int, _Form] = {}
+    for (forms, size), subsets in pools.items():
+        best = best_of(drawn[forms], subsets)
+        if best and best.wrmsd < lowest_wrmsds.get(size, np.inf):
+            lowest_wrmsds[size] = best.wrmsd
+            best_forms[size] = _Form(forms.uniform_gas, forms.names(best.columns))
+    return best_forms[select_size(lowest_wrmsds, min_gain)] if best_forms else None
+
+
+def _term_rows(choice: Choice, resamples: _Resamples) -> list[TermFrequency]:
+    """The commonest first."""
+    selected = choice.selected
+    uses = Counter(name for form in resamples.winners for name in form.free_terms)
+    rows = []
+    for index, name in enumerate(choice.model.term_names):
+        frequency = resamples.share(uses[name])
+        if name in selected.free_terms and resamples.refits:
+            refitted = np.array([coefficients[index] for coefficients in resamples.refits])
+            row = TermFrequency(
+                term=name,
+                frequency=frequency,
+                coefficient=selected.coefficients[index],
+                deviation=refitted.std(),
+                interval=np.percentile(refitted, _INTERVAL_PERCENTILES).tolist(),
+            )
+            rows.append(row)
+        elif name in selected.free_terms or name in uses:
+            rows.append(TermFrequency(term=name, frequency=frequency))
+    return sorted(rows, key=lambda row: -row.frequency)
+
+
+def _near_ties(choice: Choice) -> list[Candidate]:
+    """The kept fits that are no larger than the selected one and come within `min_gain` of it, itself included."""
+    selected = choice.selected
+    reach = selected.wrmsd + choice.plan.study.selection.min_gain
+    ties = [fit for fit in choice.candidates.all() if fit.size <= selected.size and fit.wrmsd <= reach]
+    return sorted(ties, key=lambda fit: fit.wrmsd)
+
+
+def _most_leverage(fit: Candidate, model: LinearModel) -> list[PointLeverage]:
+    hat = leverages(design_matrix(fit.forms, model), fit.forms.columns(fit.free_terms))
+    errors = model.errors(fit.coefficients)
+    rows = []
+    for row in np.argsort(-hat)[:_ROWS_SHOWN]:
+        point = model.points[row]
+        if point.dataset.role == "train":
+            rows.append(
+                PointLeverage(reaction=point.name, dataset=point.reaction.dataset, error=errors[row], leverage=hat[row])
+            )
+    return rows

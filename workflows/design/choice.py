@@ -1,90 +1,126 @@
 """From the densities of a guess to the selected form, by the study's method."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
-from xcforge.datasets import Record
 from xcforge.functional import Functional
 from xcforge.search import Array
-from xcforge.workflows.config import Study
-from xcforge.workflows.design.candidates import (
-    Candidates,
-    as_candidate,
-    find_candidates,
-    least_squares,
-    with_coefficients,
-)
+from xcforge.workflows.config import DesignStudy
+from xcforge.workflows.design.candidates import Candidates, find_candidates
 from xcforge.workflows.design.filters import failed_filters
+from xcforge.workflows.design.fitting import Candidate, as_candidate, least_squares
 from xcforge.workflows.design.forms import Forms, make_forms, single_form
-from xcforge.workflows.design.smoothing import scan_smoothness, smooth_change, unfitness
+from xcforge.workflows.design.guesses import ComputedGuess
+from xcforge.workflows.design.smoothing import scan_smoothness, smooth_fit
 from xcforge.workflows.errors import StudyError
 from xcforge.workflows.execution import Campaign
-from xcforge.workflows.planning import Energies, Job, Plan, jobs_of
+from xcforge.workflows.planning import LinearModel, Plan, Records, jobs_of
+from xcforge.workflows.results import FirstSearch, SmoothingRow
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Choice:
-    """`guesses` are the functionals whose densities were searched; `records` and `energies` are those of the last.
+    """The selected form of one class, and how it was found.
 
-    `first_search` describes the search before an update of the guess, and `smoothing` the scan of lambda.
+    Parameters
+    ----------
+    plan
+        That of the class.
+    guesses
+        The functionals whose densities were searched.
+    records, model
+        The single points of the last guess, and the data on its densities.
+    candidates
+        The kept fits.
+    first_search
+        The search before an update of the guess.
+    smoothing
+        The smooth fit at each lambda.
     """
 
-    plan: Plan[Study]
+    plan: Plan[DesignStudy]
     guesses: list[Functional]
-    records: dict[Job, Record]
-    energies: Energies
+    records: Records
+    model: LinearModel
     candidates: Candidates
-    first_search: dict[str, Any] | None = None
-    smoothing: list[dict[str, Any]] = field(default_factory=list)
+    first_search: FirstSearch | None = None
+    smoothing: list[SmoothingRow] = field(default_factory=list)
+
+    @property
+    def selected(self) -> Candidate:
+        """The fit that the selection rule chose."""
+        return self.candidates.selected
 
     @property
     def fits(self) -> int:
-        searches = self.candidates.searches + (self.first_search["searches"] if self.first_search else [])
-        return sum(int(search["searched"]) for search in searches) + len(self.smoothing)
+        """How many were made."""
+        first_searches = self.first_search.searches if self.first_search else []
+        return sum(search.searched for search in first_searches + self.candidates.searches) + len(self.smoothing)
 
 
-def refit(study: Study, forms: Forms, energies: Energies) -> Array:
-    """The change of each of the forms' terms, by the study's own measure of error."""
+def choose_form(campaign: Campaign, guess: ComputedGuess) -> Choice:
+    """Search the forms of one class on the densities of its guess, and select one."""
+    plan = guess.plan
+    study = plan.study
+    all_forms = make_forms(study, plan.origin)
+    model = LinearModel.of(study.first_functional(), study.term_names, plan.having("train", "test"), guess.records)
     if study.search.method == "smooth":
-        return smooth_change(unfitness(study, forms, energies), study.search.smoothness)
-    return least_squares(forms, energies)
-
-
-def choose(campaign: Campaign, plan: Plan[Study], records: dict[Job, Record], title: str) -> Choice:
-    study, guess, all_forms = plan.study, plan.study.first_functional(), make_forms(plan.study, plan.source)
-    energies = Energies.of(guess, plan.having("train", "test"), records, plan.left_out)
-    if study.search.method == "smooth":
-        (forms,) = all_forms
-        change = refit(study, forms, energies)
-        plan.warnings += [
-            f"The smooth fit fails the filter '{n}'." for n in failed_filters(plan, forms, energies, change)
-        ]
-        fit = as_candidate(study, forms, energies, change)
-        only = Candidates({len(forms.terms): [fit]}, fit, [], [])
-        return Choice(plan, [guess], records, energies, only, smoothing=scan_smoothness(study, forms, energies))
-    candidates = find_candidates(plan, all_forms, energies, campaign, study.search.method, title)
-    choice = Choice(plan, [guess], records, energies, candidates)
+        return _smooth_choice(guess, all_forms[0], model)
+    title = f"Search, {study.guess.exchange}, {study.guess.dispersion}" if study.classes else "Search"
+    candidates = find_candidates(campaign, all_forms, model, study.search.method, title)
+    choice = Choice(plan, [model.guess], guess.records, model, candidates)
     return _with_updated_guess(campaign, choice, all_forms[0]) if study.search.update_guess else choice
+
+
+def refit(forms: Forms, model: LinearModel) -> Array:
+    """[column]: the change from the guess with all of the forms' terms free, by the study's own measure of error."""
+    settings = forms.study.search
+    return smooth_fit(forms, model) if settings.method == "smooth" else least_squares(forms, model)
+
+
+def _smooth_choice(guess: ComputedGuess, forms: Forms, model: LinearModel) -> Choice:
+    """The smooth fit has one form, so a filter that it fails can only warn."""
+    change = smooth_fit(forms, model)
+    fit = as_candidate(forms, model, change)
+    warnings = [f"The smooth fit fails the filter '{name}'." for name in failed_filters(forms, model, change)]
+    return Choice(
+        plan=guess.plan.warned(warnings),
+        guesses=[model.guess],
+        records=guess.records,
+        model=model,
+        candidates=Candidates(by_size={fit.size: [fit]}, selected=fit, searches=[], freezing=[]),
+        smoothing=scan_smoothness(forms, model),
+    )
 
 
 def _with_updated_guess(campaign: Campaign, first: Choice, forms: Forms) -> Choice:
     """Thesis, section 5.6: fit the frozen terms alone, take that functional's densities, and search beside them."""
-    plan, study, guess = first.plan, first.plan.study, first.guesses[0]
-    frozen, space = first.candidates.freezing[-1]["frozen"], forms.jobs[0][0]
-    if not frozen:
+    study = first.plan.study
+    last_round = first.candidates.freezing[-1]
+    if not last_round.frozen:
         raise StudyError("no term was frozen, so there is no guess to update")
-    space = replace(space, forced=space.forced + tuple(map(forms.terms.index, frozen)))
-    core = single_form(study, [forms.terms[column] for column in space.forced])
-    fit = as_candidate(study, core, first.energies, least_squares(core, first.energies))
-    updated, points = with_coefficients(guess, f"Best {len(frozen)}", fit.coefficients), plan.having("train", "test")
-    records = campaign.single_points(f"Single points, {updated.name}", jobs_of(points), updated, first.records)
+    first_space, _ = forms.searches[0]
+    space = replace(first_space, forced=(*first_space.forced, *forms.columns(last_round.frozen)))
+
+    core = single_form(study, forms.names(space.forced))
+    core_fit = as_candidate(core, first.model, least_squares(core, first.model))
+    updated = core_fit.functional(first.model, f"Best {len(last_round.frozen)}")
+
+    points = first.plan.having("train", "test")
+    title = f"Single points, {updated.name}"
+    records = campaign.single_points(title, jobs_of(points), updated, first.records, terms=study.term_names)
     # Terms that a form leaves out keep the values of the first guess.
-    energies = replace(Energies.of(updated, points, records, plan.left_out), functional=guess)
-    last = first.candidates.freezing[-1]["size"]
-    jobs = [(space, size) for size in range(len(space.forced) + 1, last + 1) if space.count(size)]
-    candidates = find_candidates(plan, [replace(forms, jobs=jobs)], energies, campaign, "exhaustive", "Second search")
-    for search in candidates.searches:
-        search["exhaustive"] = False  # the frozen terms were not searched
-    described = {"searches": first.candidates.searches, "best": first.candidates.best_rows(first.energies)}
-    candidates.freezing = first.candidates.freezing
-    return Choice(plan, [guess, updated], records, energies, candidates, described)
+    model = replace(LinearModel.of(updated, study.term_names, points, records), guess=first.model.guess)
+
+    sizes = range(len(space.forced) + 1, last_round.size + 1)
+    beside_core = replace(forms, searches=[(space, size) for size in sizes if space.count(size)])
+    second = find_candidates(campaign, [beside_core], model, "exhaustive", "Second search")
+    # The frozen terms were not searched.
+    searches = [search.model_copy(update={"exhaustive": False}) for search in second.searches]
+    return Choice(
+        plan=first.plan.without(model.lost),
+        guesses=[*first.guesses, updated],
+        records=records,
+        model=model,
+        candidates=replace(second, searches=searches, freezing=first.candidates.freezing),
+        first_search=FirstSearch(searches=first.candidates.searches, best=first.candidates.best_rows(first.model)),
+    )

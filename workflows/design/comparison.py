@@ -1,78 +1,96 @@
 """The selected functional beside named forms that are refitted on the same data, and beside existing functionals."""
 
-from typing import Any
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
-
-from xcforge.datasets.analysis import statistics_by
 from xcforge.functional.xc import AnyFunctional
-from xcforge.workflows.config import Study
-from xcforge.workflows.design.candidates import MAX_LISTED, Candidate, as_candidate, with_coefficients
+from xcforge.workflows.config import DesignStudy
+from xcforge.workflows.design.candidates import MAX_LISTED
 from xcforge.workflows.design.choice import Choice, refit
 from xcforge.workflows.design.filters import failed_filters
+from xcforge.workflows.design.fitting import Candidate, as_candidate
 from xcforge.workflows.design.forms import single_form
+from xcforge.workflows.design.holdout import holdout_errors, measure_self_consistently
 from xcforge.workflows.execution import Campaign
-from xcforge.workflows.planning import Plan, Point, computed_values, jobs_of, reference_of, rmsd_row
+from xcforge.workflows.planning import Lost, Plan, Point, rmsds_of
+from xcforge.workflows.results import ComparedForm, ComparedFunctional
+
+# Two RMSDs that differ by less than this share are equal but for rounding.
+_TIE = 1e-9
 
 
-def _own_errors(campaign: Campaign, title: str, points: list[Point], functional: AnyFunctional) -> dict[Point, float]:
-    """Self-consistent. A point with a failed species is absent."""
-    records = campaign.single_points(title, jobs_of(points), functional) if points else {}
-    return {point: value - reference_of(point) for point, (value, _) in computed_values(points, records, {}).items()}
+@dataclass(frozen=True)
+class Comparison:
+    """The rows of the named forms and of the `existing` functionals, and the plan that warns of what they lack."""
+
+    plan: Plan[DesignStudy]
+    forms: list[ComparedForm]
+    functionals: list[ComparedFunctional]
+    existing: Mapping[str, AnyFunctional]
 
 
-def holdout_row(errors: dict[Point, float]) -> dict[str, Any] | None:
-    points = [point for point in errors if point.dataset.role == "holdout"]
-    if not points:
-        return None
-    values = np.array([errors[point] for point in points])
-    return {
-        "n": len(points),
-        "wrmsd": float(np.sqrt(np.mean([point.dataset.weight for point in points] * values**2))),
-        "datasets": statistics_by([point.reaction.dataset for point in points], values),
-    }
+class _Rank(NamedTuple):
+    place: int | None
+    is_a_bound: bool
 
 
-def compare_forms(campaign: Campaign, choice: Choice) -> list[dict[str, Any]]:
-    plan, energies, rows = choice.plan, choice.energies, []
+def compare(
+    campaign: Campaign, plan: Plan[DesignStudy], choice: Choice, existing: Mapping[str, AnyFunctional]
+) -> Comparison:
+    """Compute what the study's [compare] names.
+
+    A named form is refitted on the densities of the search, and computed on the holdout set. An existing functional is
+    computed on all the data. A reaction that fails is missing for that one alone, with a warning.
+    """
+    forms = []
     for name, terms in plan.study.compare.forms.items():
-        forms = single_form(plan.study, terms)
-        change = refit(plan.study, forms, energies)
-        fit = as_candidate(plan.study, forms, energies, change)
-        functional = with_coefficients(energies.functional, fit.descriptor, fit.coefficients)
-        errors = _warned(plan, name, plan.having("holdout"), campaign, functional)
-        failed = failed_filters(plan, forms, energies, change)
-        rows.append(
-            {"name": name, **fit.row(energies), **_rank(choice, fit), "fails": failed, "holdout": holdout_row(errors)}
-        )
-    return rows
+        form_row, lost = _compare_form(campaign, choice, name, terms, plan.having("holdout"))
+        forms.append(form_row)
+        plan = plan.warned(_incomplete(name, lost))
+    functionals = []
+    for name, functional in existing.items():
+        points = plan.having("train", "test", "holdout")
+        measured = measure_self_consistently(campaign, f"For comparison, {name}", points, functional)
+        errors = measured.errors
+        functionals.append(ComparedFunctional(name=name, rmsds=rmsds_of(errors), holdout=holdout_errors(errors)))
+        plan = plan.warned(_incomplete(name, measured.lost))
+    return Comparison(plan, forms, functionals, existing)
 
 
-def _rank(choice: Choice, fit: Candidate) -> dict[str, Any]:
+def _compare_form(
+    campaign: Campaign, choice: Choice, name: str, terms: Sequence[str], holdout: Sequence[Point]
+) -> tuple[ComparedForm, Lost]:
+    model = choice.model
+    form = single_form(choice.plan.study, terms)
+    change = refit(form, model)
+    fit = as_candidate(form, model, change)
+    measured = measure_self_consistently(campaign, f"For comparison, {name}", holdout, fit.functional(model))
+    rank = _rank(choice, fit)
+    row = ComparedForm(
+        **dict(fit.row(model)),
+        name=name,
+        rank=rank.place,
+        rank_is_a_bound=rank.is_a_bound,
+        fails=failed_filters(form, model, change),
+        holdout=holdout_errors(measured.errors),
+    )
+    return row, measured.lost
+
+
+def _rank(choice: Choice, fit: Candidate) -> _Rank:
     """Its place among the fits of its size that pass the filters. Past the end of a full list, that is a bound."""
-    study, ranked = choice.plan.study, choice.candidates.by_size.get(len(fit.free_terms), [])
-    better = [other for other in ranked if other.wrmsd < fit.wrmsd * (1 - 1e-9)]
-    listed = min(study.search.top, MAX_LISTED)
-    cut_off = any(sum(other.forms is forms for other in better) >= listed for forms in {o.forms for o in better})
-    is_last = len(better) == len(ranked) and study.filters.order == "cut-first"
-    return {"rank": len(better) + 1 if ranked else None, "rank_is_a_bound": cut_off or is_last}
+    study = choice.plan.study
+    ranked = choice.candidates.by_size.get(fit.size, [])
+    better = [other for other in ranked if other.wrmsd < fit.wrmsd * (1 - _TIE)]
+    better_by_list = Counter(other.forms for other in better)
+    is_past_a_full_list = max(better_by_list.values(), default=0) >= min(study.search.top, MAX_LISTED)
+    is_past_the_cut = len(better) == len(ranked) and study.filters.order == "cut-first"
+    return _Rank(len(better) + 1 if ranked else None, is_past_a_full_list or is_past_the_cut)
 
 
-def compare_functionals(
-    campaign: Campaign, plan: Plan[Study], functionals: dict[str, AnyFunctional]
-) -> list[dict[str, Any]]:
-    rows = []
-    for name, functional in functionals.items():
-        errors = _warned(plan, name, plan.having("train", "test", "holdout"), campaign, functional)
-        rmsds = rmsd_row(list(errors), np.array(list(errors.values())))
-        rows.append({"name": name, "rmsds": rmsds, "holdout": holdout_row(errors)})
-    return rows
-
-
-def _warned(
-    plan: Plan[Study], name: str, points: list[Point], campaign: Campaign, functional: AnyFunctional
-) -> dict[Point, float]:
-    errors = _own_errors(campaign, f"For comparison, {name}", points, functional)
-    if missing := [point.reaction.name for point in points if point not in errors]:
-        plan.warnings.append(f"The errors of {name} lack {len(missing)} reactions that failed: {', '.join(missing)}.")
-    return errors
+def _incomplete(name: str, lost: Lost) -> list[str]:
+    if not lost:
+        return []
+    return [f"The errors of {name} lack {len(lost)} reactions that failed: {', '.join(lost)}."]

@@ -1,65 +1,111 @@
 """Making the selected form self-consistent: SCF with its coefficients, refit on those densities, and again."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from xcforge.functional import Functional
-from xcforge.workflows.design.candidates import with_coefficients
+from xcforge.search import Array
+from xcforge.workflows.config import DesignStudy
 from xcforge.workflows.design.choice import Choice, refit
 from xcforge.workflows.design.filters import failed_filters
-from xcforge.workflows.design.forms import single_form
+from xcforge.workflows.design.fitting import with_coefficients
+from xcforge.workflows.design.forms import Forms, single_form
 from xcforge.workflows.execution import Campaign
-from xcforge.workflows.planning import Energies, coefficient_vector, jobs_of
+from xcforge.workflows.planning import LinearModel, Plan, Records, coefficient_vector, jobs_of
+from xcforge.workflows.results import CycleRow
 
 
-@dataclass
-class Final:
-    """`energies` are those of `functional` on its own densities, without the holdout set.
+@dataclass(frozen=True)
+class FinalFunctional:
+    """The functional that a design ends with.
 
-    Each of `cycles` has its coefficients, and its training RMSD as the fit before predicted it and as it came out.
+    Parameters
+    ----------
+    plan
+        With what the cycles lost or warned of.
+    functional
+        That of the last cycle, or without cycles the selected fit.
+    model
+        The training and test set on its own densities, or without cycles on those of the search.
+    cycles
+        One row for each.
+    settled
+        Whether a further cycle would change no coefficient by the study's tolerance.
     """
 
+    plan: Plan[DesignStudy]
     functional: Functional
-    cycles: list[dict[str, Any]]
-    energies: Energies
+    model: LinearModel
+    cycles: list[CycleRow]
     settled: bool
 
+    @property
+    def coefficients(self) -> Array:
+        """[term]: those of the functional."""
+        return coefficient_vector(self.functional, self.model.term_names)
 
-def make_self_consistent(campaign: Campaign, choice: Choice, functional: Functional) -> Final:
-    """Only the training set is needed until the coefficients have settled."""
-    plan, selected, energies, records = choice.plan, choice.candidates.selected, choice.energies, dict(choice.records)
+
+def make_self_consistent(campaign: Campaign, choice: Choice) -> FinalFunctional:
+    """Run the study's cycles, if it asks for any. Only the training set is needed until they have settled."""
+    plan = choice.plan
     settings = plan.study.self_consistency
-    forms = single_form(plan.study, selected.free_terms, selected.forms.uniform_gas)
+    terms = plan.study.term_names
+    functional = choice.selected.functional(choice.model)
+    if not settings.max_cycles:
+        return FinalFunctional(plan, functional, choice.model, cycles=[], settled=False)
+
+    forms = single_form(plan.study, choice.selected.free_terms, choice.selected.forms.uniform_gas)
+    model = choice.model
+    starts = dict(choice.records)  # each SCF starts from the latest orbitals of its species
     cycles = []
     for cycle in range(1, settings.max_cycles + 1):
-        coefficients, training = coefficient_vector(functional), plan.having("train")
-        predicted = energies.rmsd_row(coefficients)["Train"]
-        latest = campaign.single_points(f"Cycle {cycle}", jobs_of(training), functional, records)
-        records |= latest
-        energies = Energies.of(functional, training, latest, plan.left_out)
-        change = refit(plan.study, forms, energies)
-        largest = float(np.abs(change).max())
-        cycles.append(
-            {
-                "coefficients": functional.definition()["coefficients"],
-                "predicted": predicted,
-                "self_consistent": energies.rmsd_row(coefficients)["Train"],
-                "next_change": largest,
-            }
-        )
-        if largest < settings.tolerance or cycle == settings.max_cycles:
+        earlier_model = model
+        training = plan.having("train")
+        records = campaign.single_points(f"Cycle {cycle}", jobs_of(training), functional, starts, terms=terms)
+        starts |= records
+        model = LinearModel.of(functional, terms, training, records)
+        plan = plan.without(model.lost)
+        change = refit(forms, model)
+        cycles.append(_cycle_row(earlier_model, model, change))
+        settled = cycles[-1].next_change < settings.tolerance
+        if settled or cycle == settings.max_cycles:
             break
-        functional = with_coefficients(functional, functional.name, coefficients + change @ forms.directions)
-    if largest >= settings.tolerance:
-        plan.warnings.append(
-            f"The coefficients have not settled: cycle {cycle} would still change one by {largest:.2g}."
-        )
+        functional = with_coefficients(model, model.start + change @ forms.directions, functional.name)
 
+    model = _with_test_set(campaign, plan, functional, records, starts)
+    plan = plan.without(model.lost).warned(_warnings(forms, model, cycles, settled))
+    return FinalFunctional(plan, functional, model, cycles, settled)
+
+
+def _cycle_row(earlier_model: LinearModel, model: LinearModel, change: Array) -> CycleRow:
+    return CycleRow(
+        coefficients=model.by_name(model.start),
+        predicted=earlier_model.rmsds(model.start)["Train"],
+        self_consistent=model.rmsds(model.start)["Train"],
+        next_change=float(np.abs(change).max()),
+    )
+
+
+def _with_test_set(
+    campaign: Campaign, plan: Plan[DesignStudy], functional: Functional, last_cycle: Records, starts: Records
+) -> LinearModel:
+    """The training and the test set on the functional's own densities."""
     points = plan.having("train", "test")
-    records |= campaign.single_points("Test set", [j for j in jobs_of(points) if j not in latest], functional, records)
-    energies = Energies.of(functional, points, records, plan.left_out)
-    for name in failed_filters(plan, forms, energies, np.zeros(len(forms.terms))):
-        plan.warnings.append(f"The self-consistent functional fails the filter '{name}'.")
-    return Final(functional, cycles, energies, largest < settings.tolerance)
+    terms = plan.study.term_names
+    missing = [job for job in jobs_of(points) if job not in last_cycle]
+    records = campaign.single_points("Test set", missing, functional, starts, terms=terms)
+    return LinearModel.of(functional, terms, points, {**last_cycle, **records})
+
+
+def _warnings(forms: Forms, model: LinearModel, cycles: list[CycleRow], settled: bool) -> list[str]:
+    warnings = []
+    if not settled:
+        change = cycles[-1].next_change
+        warnings.append(
+            f"The coefficients have not settled: cycle {len(cycles)} would still change one by {change:.2g}."
+        )
+    no_change = np.zeros(len(forms.terms))
+    for name in failed_filters(forms, model, no_change):
+        warnings.append(f"The self-consistent functional fails the filter '{name}'.")
+    return warnings

@@ -6,93 +6,129 @@ from dataclasses import replace
 
 import numpy as np
 
-from xcforge.functional import TERM_NAMES
+from xcforge.functional.terms import Family
 from xcforge.search import Array, CurveMinima, Filter, MagnitudeBound, PolynomialBounds
-from xcforge.workflows.config import CurveFilter, Study
-from xcforge.workflows.design.forms import Forms, families_of
+from xcforge.workflows.config import CurveFilter, DesignStudy
+from xcforge.workflows.design.forms import Forms
 from xcforge.workflows.errors import StudyError
-from xcforge.workflows.planning import Energies, Plan, Point, coefficient_vector, matches
+from xcforge.workflows.planning import (
+    ENERGY_UNIT,
+    LinearModel,
+    Plan,
+    Point,
+    check_datasets,
+    check_patterns,
+    curve_names,
+    matches,
+)
+
+_FEWEST_CURVE_POINTS = 4  # for a cubic spline
 
 
-def check_filters(plan: Plan[Study]) -> None:
-    """Refuse a filter that would have nothing to look at."""
-    filters, points = plan.study.filters, plan.having("train", "test")
-    if filters.max_grid_difference and not any(job.level.extra_grids for point in points for _, job in point.parts):
-        raise plan.source.error(["filters", "max_grid_difference"], "this needs a second grid in level.extra_grids")
-    for setting in filters.curves:
-        plan.data.check_datasets(setting.datasets, ["filters", "curves", "datasets"])
-        names = sorted({reaction.curve for reaction in plan.data.database.reactions if reaction.curve})
-        plan.data.check_patterns(setting.exclude_curves, names, ["filters", "curves", "exclude_curves"])
-        usable, unusable = _curves(setting, points)
-        if not usable:
+def check_filters(plan: Plan[DesignStudy]) -> list[str]:
+    """Raise InputError for a filter that would have nothing to look at. Returns warnings of what filters ignore."""
+    settings = plan.study.filters
+    origin = plan.origin
+    database = plan.data.database
+    points = plan.having("train", "test")
+    has_second_grid = any(job.level.extra_grids for point in points for job in point.jobs)
+    if settings.max_grid_difference and not has_second_grid:
+        raise origin.error(["filters", "max_grid_difference"], "this needs a second grid in level.extra_grids")
+    warnings = []
+    keys = ["filters", "curves"]
+    for setting in settings.curves:
+        check_datasets(setting.datasets, database, origin, [*keys, "datasets"])
+        check_patterns(setting.exclude_curves, curve_names(database.reactions), origin, [*keys, "exclude_curves"])
+        curves = _rows_by_curve(setting, points)
+        ignored = [name for name, rows in curves.items() if not _has_a_minimum(points, rows)]
+        if len(ignored) == len(curves):
             cause = "the training and test data have no curve of these datasets with four points and a minimum"
-            raise plan.source.error(["filters", "curves", "datasets"], cause)
-        if unusable:
-            plan.warnings.append(
-                f"The filter on distances ignores curves without four points round a minimum: {', '.join(unusable)}."
+            raise origin.error([*keys, "datasets"], cause)
+        if ignored:
+            warnings.append(
+                f"The filter on distances ignores curves without four points round a minimum: {', '.join(ignored)}."
             )
+    return warnings
 
 
-def _curves(setting: CurveFilter, points: Sequence[Point]) -> tuple[dict[str, list[int]], list[str]]:
-    """The rows of each curve that can be interpolated, and the names of the others."""
-    curves = defaultdict(list)
-    for row, point in enumerate(points):
-        reaction = point.reaction
-        if (
-            reaction.curve
-            and reaction.dataset in setting.datasets
-            and not matches(reaction.curve, setting.exclude_curves)
-        ):
-            curves[reaction.curve].append(row)
-    usable = {}
-    for name, rows in curves.items():
-        distances, energies = zip(
-            *sorted((points[row].reaction.distance, points[row].reaction.reference) for row in rows), strict=True
-        )
-        if len(set(distances)) == len(rows) >= 4 and min(energies) < min(energies[0], energies[-1]):
-            usable[name] = rows
-    return usable, [name for name in curves if name not in usable]
+def make_filters(forms: Forms, model: LinearModel, *, before_update: bool = False) -> list[Filter]:
+    """The study's filters for fits of these forms, in the order in which they are applied.
 
-
-def make_filters(plan: Plan[Study], forms: Forms, energies: Energies, *, first_of_two: bool = False) -> list[Filter]:
-    settings, directions = plan.study.filters, forms.directions
-    guess = coefficient_vector(energies.functional)
+    Parameters
+    ----------
+    forms
+        A filter judges the changes of their columns.
+    model
+        The data, and the guess from which the coefficients change.
+    before_update
+        Whether this search precedes an update of the guess, and so lacks the filters that wait for it.
+    """
+    settings = forms.study.filters
     filters: list[Filter] = []
     if settings.max_coefficient:
-        filters.append(MagnitudeBound("coefficient size", guess, directions, settings.max_coefficient))
-    bounds = (settings.exchange_factor, settings.same_spin_factor, settings.opposite_spin_factor)
-    for family, interval in zip(families_of(plan.study), bounds, strict=True):
+        filters.append(MagnitudeBound("coefficient size", model.start, forms.directions, settings.max_coefficient))
+    intervals = (settings.exchange_factor, settings.same_spin_factor, settings.opposite_spin_factor)
+    for family, interval in zip(forms.study.search.term_set.families, intervals, strict=True):
         if interval:
-            offset = energies.functional.factor(family.prefix)
-            slopes = directions[:, [TERM_NAMES.index(name) for name in family.powers]].reshape(-1, *offset.shape)
-            filters.append(PolynomialBounds(f"{family.title} factor", offset, slopes, family.domain, *interval))
+            filters.append(_factor_bounds(family, interval, forms, model))
     if settings.max_grid_difference:
-        is_energy = [not point.reaction.is_bond_length for point in energies.points]
-        differences = (energies.terms[1:] - energies.terms[0])[:, is_energy].reshape(-1, len(TERM_NAMES))
-        filters.append(
-            MagnitudeBound(
-                "grid difference", differences @ guess, directions @ differences.T, settings.max_grid_difference
-            )
-        )
-    columns, predicted = energies.terms[0] @ directions.T, energies.errors(guess) + energies.reference
-    distances = np.array([point.reaction.distance for point in energies.points], dtype=float)
+        filters.append(_grid_bound(settings.max_grid_difference, forms, model))
     for setting in settings.curves:
-        if first_of_two and setting.second_search_only:
+        if before_update and setting.second_search_only:
             continue
         name = setting.name or f"distances in {', '.join(setting.datasets)}"
-        name += " (again)" * sum(other.name.startswith(name) for other in filters)
-        curves = _curves(setting, energies.points)[0]
-        if not curves:
-            raise StudyError(f"failed single points have left the filter '{name}' without a curve")
-        limits = (limit or np.inf for limit in (setting.max_error, setting.rms_error, setting.mean_error))
-        tables = [
-            (distances[rows], energies.reference[rows], predicted[rows], columns[rows]) for rows in curves.values()
-        ]
-        filters.append(replace(CurveMinima.build(name, tables, *limits), shortlist=setting.shortlist))
+        while any(other.name == name for other in filters):
+            name += " (again)"
+        filters.append(_curve_filter(name, setting, forms, model))
     return filters
 
 
-def failed_filters(plan: Plan[Study], forms: Forms, energies: Energies, change: Array) -> list[str]:
-    """The filters that one fit of all of the forms' terms does not pass."""
-    subset = np.arange(len(forms.terms), dtype=np.int16)[None]
-    return [test.name for test in make_filters(plan, forms, energies) if not test.passes(subset, change[None])[0]]
+def failed_filters(forms: Forms, model: LinearModel, change: Array) -> list[str]:
+    """The names of the filters that the fit with this change of every column does not pass."""
+    return [test.name for test in make_filters(forms, model) if not test.passes(forms.all_columns, change[None])[0]]
+
+
+def _factor_bounds(family: Family, interval: list[float], forms: Forms, model: LinearModel) -> Filter:
+    indices = [model.term_names.index(term.name) for term in family.terms]
+    of_guess = family.in_powers(model.start[indices].reshape(family.shape))
+    by_column = family.in_powers(forms.directions[:, indices].reshape(-1, *family.shape))
+    low, high = interval
+    return PolynomialBounds(f"{family.title} factor", of_guess, by_column, family.domain, low, high)
+
+
+def _grid_bound(limit: float, forms: Forms, model: LinearModel) -> Filter:
+    """The limit is in kcal/mol, so it bears on the points in that unit."""
+    in_unit = [point.unit == ENERGY_UNIT for point in model.points]
+    by_extra_grid = model.slopes[1:, in_unit] - model.slopes[0, in_unit]
+    differences = by_extra_grid.reshape(-1, len(model.term_names))
+    return MagnitudeBound("grid difference", differences @ model.start, forms.directions @ differences.T, limit)
+
+
+def _curve_filter(name: str, setting: CurveFilter, forms: Forms, model: LinearModel) -> Filter:
+    curves = [rows for rows in _rows_by_curve(setting, model.points).values() if _has_a_minimum(model.points, rows)]
+    if not curves:
+        raise StudyError(f"failed single points have left the filter '{name}' without a curve")
+    distances = np.array([point.reaction.distance for point in model.points], dtype=float)
+    of_guess = model.errors(model.start) + model.references
+    by_column = model.slopes[0] @ forms.directions.T
+    tables = [(distances[rows], model.references[rows], of_guess[rows], by_column[rows]) for rows in curves]
+    limits = [limit or np.inf for limit in (setting.max_error, setting.rms_error, setting.mean_error)]
+    return replace(CurveMinima.build(name, tables, *limits), shortlist=setting.shortlist)
+
+
+def _rows_by_curve(setting: CurveFilter, points: Sequence[Point]) -> dict[str, list[int]]:
+    curves = defaultdict(list)
+    for row, point in enumerate(points):
+        curve = point.reaction.curve
+        if curve and point.reaction.dataset in setting.datasets and not matches(curve, setting.exclude_curves):
+            curves[curve].append(row)
+    return curves
+
+
+def _has_a_minimum(points: Sequence[Point], rows: list[int]) -> bool:
+    """Whether these rows have enough distinct distances, and their lowest reference lies between the ends."""
+    by_distance = {points[row].reaction.distance or 0.0: points[row].reference for row in rows}
+    if len(by_distance) < max(len(rows), _FEWEST_CURVE_POINTS):
+        return False
+    energies = [by_distance[distance] for distance in sorted(by_distance)]
+    return min(energies) < min(energies[0], energies[-1])

@@ -1,146 +1,177 @@
-"""The functional forms that a study searches, and their names in the paper."""
+"""The functional forms that a study searches. A form is the set of terms whose coefficients are free."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from xcforge.functional import TERM_NAMES
-from xcforge.functional.terms import B97_FAMILIES, NONSEPARABLE, Family
+from xcforge.functional.terms import EXACT_EXCHANGE_TERMS, TERMS
 from xcforge.search import Array, Space, Subsets
-from xcforge.workflows.config import Keys, Source, Study
+from xcforge.workflows.config import DesignStudy, Keys, Origin
 
 
 @dataclass(frozen=True, eq=False)
 class Forms:
-    """The forms with the uniform-gas constraint on exchange, or those without it. `jobs` are (space, size)."""
+    """The forms with the uniform-gas constraint on exchange, or those without it.
 
+    Parameters
+    ----------
+    study
+        The study, or the class of it, that they belong to.
+    uniform_gas
+        Whether the constraint holds.
+    terms
+        Those that may be free: the columns of the design matrix.
+    searches
+        Each space of columns, with a size at which to search it.
+    """
+
+    study: DesignStudy
     uniform_gas: bool
     terms: tuple[str, ...]
-    jobs: list[tuple[Space, int]]
-    constant_term: str
+    searches: list[tuple[Space, int]]
 
     @cached_property
     def directions(self) -> Array:
         """[column, term]: what one unit of a column changes. Under the constraint, LSDA gives way to exact exchange."""
-        directions = np.eye(len(TERM_NAMES))[[TERM_NAMES.index(term) for term in self.terms]]
-        if self.uniform_gas:
-            directions[[term.startswith("exx") for term in self.terms], TERM_NAMES.index(self.constant_term)] = -1
+        term_names = self.study.term_names
+        lsda_exchange = term_names.index(self.study.search.term_set.exchange.constant.name)
+        directions = np.zeros((len(self.terms), len(term_names)))
+        for column, name in enumerate(self.terms):
+            directions[column, term_names.index(name)] = 1
+            if self.uniform_gas and name in EXACT_EXCHANGE_TERMS:
+                directions[column, lsda_exchange] = -1
         return directions
 
-    def changes(self, subsets: Subsets, coefficients: Array) -> Array:
-        """[fit, term]: the change of every coefficient from the guess."""
-        changes: Array = np.einsum("fk,fkt->ft", coefficients, self.directions[subsets])
+    @property
+    def all_columns(self) -> Subsets:
+        """The one subset in which every term is free."""
+        return np.arange(len(self.terms), dtype=np.int16)[None]
+
+    def columns(self, terms: Sequence[str]) -> list[int]:
+        """The column of each of these terms."""
+        return [self.terms.index(name) for name in terms]
+
+    def names(self, columns: Sequence[int]) -> tuple[str, ...]:
+        """The term of each of these columns."""
+        return tuple(self.terms[column] for column in columns)
+
+    def changes(self, subsets: Subsets, solutions: Array) -> Array:
+        """[fit, term]: the change of every coefficient from the guess, from each fit's columns and their solution."""
+        changes: Array = np.einsum("fk,fkt->ft", solutions, self.directions[subsets])
         return changes
 
     def count(self) -> int:
-        return sum(space.count(size) for space, size in self.jobs)
+        """The number of forms."""
+        return sum(space.count(size) for space, size in self.searches)
 
 
-def families_of(study: Study) -> tuple[Family, ...]:
-    """Exchange, same-spin and opposite-spin correlation."""
-    return (NONSEPARABLE, *B97_FAMILIES[1:]) if study.search.terms == "nonseparable" else B97_FAMILIES
+@dataclass(frozen=True)
+class _Branch:
+    """Forms that have the `forced` terms and none of the `banned` ones. Branches have no form in common."""
+
+    forced: Sequence[str] = ()
+    banned: Sequence[str] = ()
 
 
-def other_terms(study: Study) -> tuple[list[str], list[str]]:
-    """The study's exact-exchange term and its dispersion term, where it has them."""
-    exact = {"local": [], "global": ["exx"], "range-separated": ["exx_sr"]}[study.guess.exchange]
-    return exact, ["d2"] if study.guess.dispersion == "d2" else []
+def make_forms(study: DesignStudy, origin: Origin) -> list[Forms]:
+    """The forms of J. Chem. Phys. 140, 18A527 (2014), Table 3, narrowed by the study's settings.
 
+    Returns
+    -------
+    Those with the uniform-gas constraint and those without it, as far as the study asks for each.
 
-def _at_zero_gradient(study: Study) -> list[str]:
-    """The exchange terms that the uniform gas has, and that its constraint therefore fixes."""
-    return [f"nx_0{j}" for j in range(4)] if study.search.terms == "nonseparable" else ["x_00"]
-
-
-def make_forms(study: Study, source: Source) -> list[Forms]:
-    """The forms of J. Chem. Phys. 140, 18A527 (2014), Table 3, narrowed by the study's settings."""
-    settings, (exact, dispersion), limits = study.search, other_terms(study), _at_zero_gradient(study)
-    available = [term for term in _semilocal_terms(study) + exact + dispersion if term not in settings.banned]
-    for term in settings.forced:
-        if term not in available or (term in limits and settings.uniform_gas == "on"):
-            raise source.error(["search", "forced"], f"{term} is not a free term of this study")
-    always = [term for term in (exact if study.guess.exchange == "global" else []) + dispersion if term in available]
-    # Each entry: the terms that it forces and bans, and how many others it needs at least.
-    variants: dict[bool, list[tuple[list[str], list[str], int]]] = {}
-    if settings.uniform_gas != "off":
-        variants[True] = [([], limits, 1)]
-    if settings.uniform_gas != "on":
-        # Without one of these among its free terms, a form would keep the constraint after all.
-        relaxing = limits + exact
-        by_first = [([term], relaxing[:place], 0) for place, term in enumerate(relaxing)]
-        variants[False] = [([], [], 1)] if "exx" in always else by_first
-    all_forms = []
-    for uniform_gas, entries in variants.items():
-        terms = tuple(term for term in available if not (uniform_gas and term in limits))
-        jobs = []
-        for forced, banned, others in entries:
-            if not set(forced) <= set(terms) or set(banned) & set(settings.forced):
-                continue
-            space = _space(study, terms, [*always, *forced, *settings.forced], banned)
-            sizes = [len(terms)] if settings.method == "smooth" else settings.sizes or range(1, len(terms) + 1)
-            jobs += [(space, size) for size in sizes if size >= len(always) + others and space.count(size)]
-        all_forms += [Forms(uniform_gas, terms, jobs, settings.constant_term)] if jobs else []
+    Raises
+    ------
+    InputError
+        If a forced term is not free in this study, or no form is left.
+    """
+    settings = study.search
+    available = _available_terms(study)
+    for name in settings.forced:
+        is_constrained = settings.uniform_gas == "on" and name in _uniform_gas_terms(study)
+        if name not in available or is_constrained:
+            raise origin.error(["search", "forced"], f"{name} is not a free term of this study")
+    constraints = {"on": [True], "off": [False], "both": [True, False]}[settings.uniform_gas]
+    all_forms = [_forms(study, available, uniform_gas) for uniform_gas in constraints]
+    all_forms = [forms for forms in all_forms if forms.searches]
     if not all_forms:
-        raise source.error(["search"], "these settings leave no form to fit")
+        raise origin.error(["search"], "these settings leave no form to fit")
     return all_forms
 
 
-def single_form(study: Study, terms: Sequence[str], uniform_gas: bool | None = None) -> Forms:
+def single_form(study: DesignStudy, terms: Collection[str], uniform_gas: bool | None = None) -> Forms:
     """Just these terms. By default the constraint holds unless the study or one of the terms lifts it."""
     if uniform_gas is None:
-        uniform_gas = study.search.uniform_gas != "off" and set(terms).isdisjoint(_at_zero_gradient(study))
-    ordered = tuple(sorted(terms, key=TERM_NAMES.index))
-    return Forms(uniform_gas, ordered, [(Space((), tuple(range(len(terms)))), len(terms))], study.search.constant_term)
+        uniform_gas = study.search.uniform_gas != "off" and set(terms).isdisjoint(_uniform_gas_terms(study))
+    ordered = tuple(name for name in study.term_names if name in terms)
+    all_forced = Space(optional=(), forced=tuple(range(len(ordered))))
+    return Forms(study, uniform_gas, ordered, [(all_forced, len(ordered))])
 
 
-def check_form(study: Study, source: Source, terms: Sequence[str], keys: Keys) -> None:
-    exact, dispersion = other_terms(study)
-    for term in terms:
-        if term not in exact + dispersion and not any(term in family.powers for family in families_of(study)):
-            raise source.error(keys, f"{term} does not belong to this study's kind of functional")
+def check_form(study: DesignStudy, origin: Origin, terms: Sequence[str], keys: Keys) -> None:
+    """Raise InputError, at these keys, for a term that no functional of the study can have."""
+    for name in terms:
+        if name not in study.term_names:
+            raise origin.error(keys, f"{name} does not belong to this study's kind of functional")
 
 
-def _semilocal_terms(study: Study) -> list[str]:
-    """A truncation nI allows powers up to n individually, and nT up to a total order of n."""
-    settings, terms = study.search, []
-    truncations = re.findall(r"(\d+)([IT])", settings.truncation)
-    for family, (order, kind) in zip(families_of(study), truncations, strict=True):
-        for name, (i, j) in family.powers.items():
-            fixed_by_limit = settings.uniform_gas_correlation and name in ("css_00", "cos_00")
-            needs_tau = i and family.variables[0] == "w"
-            within = (max(i, j) if kind == "I" else i + j) <= int(order) and (
-                settings.terms == "meta-gga" or not needs_tau
-            )
-            terms += [name] if within and not fixed_by_limit else []
-    return terms
+def _uniform_gas_terms(study: DesignStudy) -> list[str]:
+    """The exchange terms that the uniform gas has, and that its constraint therefore fixes."""
+    return [term.name for term in study.search.term_set.exchange.terms if term.in_uniform_gas]
 
 
-def _space(study: Study, terms: tuple[str, ...], forced: list[str], banned: list[str]) -> Space:
-    column = {term: index for index, term in enumerate(terms) if term not in banned}
+def _available_terms(study: DesignStudy) -> list[str]:
+    settings = study.search
+    names = []
+    for term in settings.term_set.terms:
+        is_fixed = settings.uniform_gas_correlation and term.in_uniform_gas and not term.family.is_exchange
+        if settings.within_truncation(term) and not is_fixed:
+            names.append(term.name)
+    names += study.guess.exact_terms + study.guess.dispersion_terms
+    return [name for name in names if name not in settings.banned]
+
+
+def _forms(study: DesignStudy, available: list[str], uniform_gas: bool) -> Forms:
+    settings = study.search
+    fixed = _uniform_gas_terms(study) if uniform_gas else []
+    terms = tuple(name for name in available if name not in fixed)
+    # A global hybrid always fits its exact exchange, and a form with D2 its scale.
+    of_class = study.guess.exact_terms if study.guess.exchange == "global" else []
+    always = [name for name in of_class + study.guess.dispersion_terms if name in available]
+    sizes = [len(terms)] if settings.method == "smooth" else settings.sizes or range(1, len(terms) + 1)
+    searches = []
+    for branch in [_Branch(banned=fixed)] if uniform_gas else _unconstrained_branches(study, always):
+        if not set(branch.forced) <= set(terms) or not set(branch.banned).isdisjoint(settings.forced):
+            continue
+        space = _space(study, terms, [*always, *branch.forced, *settings.forced], branch.banned)
+        # The terms of the class alone do not count as a form.
+        smallest = len(always) if branch.forced else len(always) + 1
+        searches += [(space, size) for size in sizes if size >= smallest and space.count(size)]
+    return Forms(study, uniform_gas, terms, searches)
+
+
+def _unconstrained_branches(study: DesignStudy, always: list[str]) -> list[_Branch]:
+    """A form needs a free term that lifts the constraint. There is a branch for each that can be its first such."""
+    lifting = _uniform_gas_terms(study) + study.guess.exact_terms
+    if not set(lifting).isdisjoint(always):
+        return [_Branch()]
+    return [_Branch(forced=[name], banned=lifting[:place]) for place, name in enumerate(lifting)]
+
+
+def _space(study: DesignStudy, terms: tuple[str, ...], forced: Sequence[str], banned: Sequence[str]) -> Space:
+    column_of = {name: column for column, name in enumerate(terms) if name not in banned}
     requires = {}
-    for family in () if study.search.skip_powers else families_of(study):
-        # The constant term is the guess's, so no power needs it to be free.
-        by_powers = {powers: column[name] for name, powers in family.powers.items() if name in column and any(powers)}
-        for (i, j), index in by_powers.items():
-            requires[index] = tuple(by_powers[lower] for lower in ((i - 1, j), (i, j - 1)) if lower in by_powers)
-    return Space(tuple(column.values()), tuple(column[term] for term in forced), requires)
+    if not study.search.skip_powers:
+        requires = {
+            column: tuple(column_of[lower] for lower in terms_below(name) if lower in column_of)
+            for name, column in column_of.items()
+        }
+    return Space(tuple(column_of.values()), tuple(column_of[name] for name in forced), requires)
 
 
-def descriptor(study: Study, free_terms: Sequence[str], uniform_gas: bool) -> str:
-    """As in the paper's Table 4: RV-12.01.01.Xy.
-
-    Meta-GGA forms list both powers, as in RV-01_10.00.10_21.Xy, and nonseparable exchange too, after an n.
-    """
-    guess, factors = study.guess, []
-    for family in families_of(study):
-        both = family is NONSEPARABLE or any(i and t in free_terms for t, (i, _) in family.powers.items())
-        both = both or study.search.terms == "meta-gga"
-        powers = [name[-2 if both else -1 :] for name in family.powers if name in free_terms]
-        factors.append("n" * (family is NONSEPARABLE) + (("_" if both else "").join(powers) or "\u2205"))
-    exact = guess.exact_exchange or any(term.startswith("exx") for term in free_terms)
-    dispersion = {"none": "N", "d2": "D", "vv10": "V", "mbd": "M"}[guess.dispersion]
-    ending = ("X" if exact else "0") + ("y" if uniform_gas else "n")
-    return f"{guess.exchange[0].upper()}{dispersion}-{'.'.join(factors)}.{ending}"
+def terms_below(name: str) -> list[str]:
+    """The terms without which this one skips a power. The constant term is the guess's, so it need not be free."""
+    lower_terms = TERMS[name].lower_terms if name in TERMS else ()
+    return [term.name for term in lower_terms if not term.is_constant]

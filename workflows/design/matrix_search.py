@@ -1,12 +1,11 @@
-"""The search by any of its methods with progress shown, and the search alone on a matrix file."""
+"""The search alone, on a matrix file."""
 
 import shutil
-import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import get_args
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,89 +14,23 @@ from xcforge.datasets.errors import InputError, suggestion
 from xcforge.datasets.sources import cache_folder
 from xcforge.search import (
     Executor,
+    Filter,
     MagnitudeBound,
     Matrix,
-    Observer,
-    Round,
     Settings,
-    SizeResult,
     Space,
     fingerprint,
     run_here,
     run_in_threads,
-    search_all,
-    search_by_freezing,
-    search_heuristically,
 )
 from xcforge.workflows.config import parse_sizes
-from xcforge.workflows.execution import Progress, cluster_config, duration, output_folder, watched_runner
+from xcforge.workflows.design.search_methods import Budget, Method, SearchWatcher, run_method
+from xcforge.workflows.execution import Progress, cluster_config, output_folder, watched_runner
+from xcforge.workflows.results import Json
 
-Method = Literal["exhaustive", "freezing", "heuristic"]
 # Up to here, about half a minute on one core, starting a cluster takes much of what its workers would save.
 _FEW_SUBSETS = 30_000_000_000
-
-
-class SearchWatcher(Observer):
-    """Says how long each search will take, and shows it as a stage."""
-
-    def __init__(self, progress: Progress, title: str, workers: int) -> None:
-        self._progress, self._title, self._workers = progress, title, workers
-
-    def planned(self, subsets: int, core_seconds: float) -> None:
-        self._stage = self._progress.stage(self._title, subsets)
-        self._resumed_at: float | None = None
-        if subsets and core_seconds:
-            workers = f"{self._workers} worker{'s' * (self._workers > 1)}"
-            self._progress.say(
-                f"{self._title}: {subsets:,} subsets, about {duration(core_seconds / self._workers)} on {workers}"
-            )
-
-    def advanced(self, done: float) -> None:
-        stage = self._stage
-        if self._resumed_at is None:
-            self._resumed_at, stage.started = done, time.time()
-            stage.first_fraction = done if stage.total else 0.0
-        stage.fraction, stage.done = done, stage.total if done == 1 else int(done * stage.total)
-
-
-@dataclass
-class Searched:
-    """`freezing` has the rounds of that method; `rounds` is the number that the heuristic took."""
-
-    results: list[SizeResult] = field(default_factory=list)
-    freezing: list[dict[str, Any]] = field(default_factory=list)
-    rounds: int | None = None
-
-
-def run_method(
-    matrix: Matrix, jobs: Sequence[tuple[Space, int]], settings: Settings, method: Method, **budget: Any
-) -> Searched:
-    """Search each (space, size). `budget` is for the heuristic."""
-    if method == "exhaustive":
-        return Searched(search_all(matrix, jobs, settings))
-    searched = Searched()
-    for space in {id(space): space for space, _ in jobs}.values():
-        sizes = [size for other, size in jobs if other is space]
-        if method == "freezing":
-            rounds = search_by_freezing(matrix, sizes[0], sizes[-1], space, settings)
-            searched.results += [entry.result for entry in rounds]
-            searched.freezing += [_round_row(entry, matrix.terms) for entry in rounds]
-        else:
-            results, searched.rounds = search_heuristically(matrix, sizes, space, settings, **budget)
-            searched.results += results.values()
-    return searched
-
-
-def _round_row(entry: Round, terms: tuple[str, ...]) -> dict[str, Any]:
-    return {
-        "frozen": [terms[column] for column in entry.frozen],
-        "size": entry.result.size,
-        "searched": entry.result.searched,
-        "removed": entry.result.removed,
-        "survivors": len(entry.result.wrmsd),
-        "commonest": None if entry.commonest is None else terms[entry.commonest],
-        "uses": entry.uses,
-    }
+_LONGEST_SECONDS = 1e9
 
 
 def search_matrix(
@@ -117,49 +50,79 @@ def search_matrix(
     workers: int | None = None,
     cluster: str | Path | None = None,
     quiet: bool = True,
-) -> dict[str, Any]:
-    """Search a matrix file, and return what `xcforge search --json` prints.
+) -> Json:
+    """Fit the subsets of a matrix's columns, and list the best of each size. An interrupted search resumes.
 
-    Finished blocks are kept in `out`; without it, in the user's cache until the search has ended.
+    Parameters
+    ----------
+    path
+        An .npz file with the arrays A, b, w_train, w_total and terms.
+    sizes
+        Numbers of terms, such as 7 or "5-7". Forced terms count.
+    top
+        How many fits of each size to keep.
+    forced, banned
+        The terms that every fit has, and those that none has.
+    max_coefficient
+        Drop a fit that has a coefficient of larger magnitude.
+    cut_first
+        Filter only the `top` best, in place of keeping the `top` best that pass.
+    method
+        "exhaustive", "freezing" or "heuristic".
+    seconds, seed, rounds
+        The heuristic's time, its seed, and a number of rounds in place of the time.
+    out
+        A folder that keeps finished blocks for good. Without it they are in the user's cache until the search ends.
+    workers, cluster
+        The cores to use on this machine, or a cluster file. By default all cores.
+    quiet
+        Show no progress.
+
+    Returns
+    -------
+    What `xcforge search --json` prints. Under `sizes`, each size has its `fits`, best first, with their `terms`,
+    `coefficients` and `wrmsd` in the unit of b.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> A = np.random.default_rng(0).normal(size=(20, 4))
+    >>> with TemporaryDirectory() as folder:
+    ...     file = Path(folder, "matrix.npz")
+    ...     np.savez(file, A=A, b=A @ [0, 2, 0, -1], w_train=np.ones(20), w_total=np.ones(20), terms=list("pqrs"))
+    ...     result = search_matrix(file, sizes=2, top=1, out=folder, workers=1)
+    >>> result["sizes"]["2"]["fits"][0]["terms"]
+    ['q', 's']
     """
-    matrix, wanted, config = Matrix.load(path), parse_sizes(sizes), cluster_config(workers, cluster)
+    matrix = Matrix.load(path)
+    wanted_sizes = parse_sizes(sizes)
+    config = cluster_config(workers, cluster)
     space = _space(path, matrix, forced, banned)
-    if wanted[-1] > (available := len(space.forced + space.optional)) or wanted[0] < len(space.forced):
-        raise InputError(f"sizes: with these terms of {path}, a size is from {len(space.forced) or 1} to {available}")
-    if method not in get_args(Method):
-        raise InputError(f"unknown method '{method}'.{suggestion(method, get_args(Method))}")
-    if not (
-        0 < seconds < 1e9
-        and seed >= 0
-        and (rounds is None or rounds > 0)
-        and (max_coefficient is None or max_coefficient > 0)
-    ):
-        raise InputError(
-            "--seconds, --rounds and --max-coefficient must be above zero, and --seed must not be negative"
-        )
-    columns = len(matrix.terms)
-    filters = (
-        [MagnitudeBound("coefficient size", np.zeros(columns), np.eye(columns), max_coefficient)]
-        if max_coefficient
-        else []
-    )
-    settings = Settings(top, filters, cut_first)
-    identity = fingerprint(matrix, settings.problem(matrix).filters, top, cut_first, space, wanted, method)
+    budget = Budget(seconds, seed, rounds)
+    _check_sizes(path, space, wanted_sizes)
+    _check_options(method, budget, max_coefficient)
+
+    settings = Settings(top, _filters(matrix, max_coefficient), cut_first)
+    identity = fingerprint(matrix, settings.fitter(matrix).filters, top, cut_first, space, wanted_sizes, method)
     folder = output_folder(path, cache_folder() / "searches" / identity if out is None else out)
+    is_short = method == "exhaustive" and sum(map(space.count, wanted_sizes)) < _FEW_SUBSETS
     with threadpool_limits(1), Progress(None, quiet) as progress, watched_runner(config, folder, progress) as runner:
-        watcher = SearchWatcher(progress, "Search", config.max_workers)
         executor: Executor = runner
         if workers == 1:
             executor = run_here
-        elif cluster is None and method == "exhaustive" and sum(map(space.count, wanted)) < _FEW_SUBSETS:
+        elif cluster is None and is_short:
             executor = partial(run_in_threads, config.max_workers)
+        watcher = SearchWatcher(progress, "Search", config.max_workers)
         settings = replace(settings, executor=executor, checkpoints=folder / "search", observer=watcher)
-        jobs = [(space, size) for size in wanted]
-        searched = run_method(matrix, jobs, settings, method, seconds=seconds, seed=seed, rounds=rounds)
+        searched = run_method(matrix, [(space, size) for size in wanted_sizes], settings, method, budget)
     if out is None:
         shutil.rmtree(folder, ignore_errors=True)
-    by_size = {str(result.size): result.as_json(matrix.terms) for result in searched.results}
-    return {"method": method, "sizes": by_size, "freezing": searched.freezing, "rounds": searched.rounds}
+    return {
+        "method": method,
+        "sizes": {str(result.size): result.as_json(matrix.terms) for result in searched.results},
+        "freezing": [row.as_json() for row in searched.freezing],
+        "rounds": searched.rounds,
+    }
 
 
 def _space(path: str | Path, matrix: Matrix, forced: Sequence[str], banned: Sequence[str]) -> Space:
@@ -168,5 +131,32 @@ def _space(path: str | Path, matrix: Matrix, forced: Sequence[str], banned: Sequ
             raise InputError(f"{path} has no term '{term}'.{suggestion(term, matrix.terms)}")
         if term in forced and term in banned:
             raise InputError(f"{term} is both forced and banned")
-    optional = (column for column, term in enumerate(matrix.terms) if term not in banned)
-    return Space(tuple(optional), tuple(map(matrix.terms.index, forced)))
+    optional = tuple(column for column, term in enumerate(matrix.terms) if term not in banned)
+    return Space(optional, forced=tuple(matrix.terms.index(term) for term in forced))
+
+
+def _check_sizes(path: str | Path, space: Space, sizes: list[int]) -> None:
+    smallest = max(len(space.forced), 1)
+    largest = len(space.forced) + len(space.optional)
+    if sizes[0] < smallest or sizes[-1] > largest:
+        raise InputError(f"sizes: with these terms of {path}, a size is from {smallest} to {largest}")
+
+
+def _check_options(method: str, budget: Budget, max_coefficient: float | None) -> None:
+    if method not in get_args(Method):
+        raise InputError(f"unknown method '{method}'.{suggestion(method, get_args(Method))}")
+    if not 0 < budget.seconds < _LONGEST_SECONDS:
+        raise InputError(f"--seconds must be above zero, and below {_LONGEST_SECONDS:g}")
+    if budget.seed < 0:
+        raise InputError("--seed must not be negative")
+    if budget.rounds is not None and budget.rounds < 1:
+        raise InputError("--rounds must be above zero")
+    if max_coefficient is not None and not max_coefficient > 0:
+        raise InputError("--max-coefficient must be above zero")
+
+
+def _filters(matrix: Matrix, max_coefficient: float | None) -> list[Filter]:
+    if max_coefficient is None:
+        return []
+    columns = len(matrix.terms)
+    return [MagnitudeBound("coefficient size", np.zeros(columns), np.eye(columns), max_coefficient)]

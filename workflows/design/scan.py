@@ -1,65 +1,113 @@
 """The nonlinear parameters, from fits to part of the training set on a grid of their values (thesis, section 3.5)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
-from typing import Any
 
-from xcforge.datasets import Record
-from xcforge.workflows.config import Scan, Study
-from xcforge.workflows.design.candidates import as_candidate, least_squares
-from xcforge.workflows.design.forms import Forms, check_form, families_of, other_terms, single_form
+from xcforge.workflows.config import DesignStudy, Scan
+from xcforge.workflows.design.fitting import Candidate, as_candidate, least_squares
+from xcforge.workflows.design.forms import Forms, check_form, single_form
 from xcforge.workflows.execution import Campaign
-from xcforge.workflows.planning import Energies, Job, Plan, Point, computed_values, jobs_of
+from xcforge.workflows.planning import Batch, LinearModel, Plan, Point, Records, check_datasets, jobs_of, measure
+from xcforge.workflows.results import ScanRow
 
-_MAX_POINTS = 10_000
+_MAX_COMBINATIONS = 10_000
+_B97_ORDER = 2
 
 
-def scan_points(plan: Plan[Study], scan: Scan) -> list[Point]:
+@dataclass(frozen=True)
+class Scanned:
+    """The plan with the best values in its guess, and a row for each combination."""
+
+    plan: Plan[DesignStudy]
+    rows: list[ScanRow]
+
+
+def scan_nonlinear_parameters(campaign: Campaign, plan: Plan[DesignStudy]) -> Scanned:
+    """Fit one form at each combination of the study's [scan], each on its own SCFs. Without that table, do nothing."""
+    scan = plan.study.scan
+    if not scan:
+        return Scanned(plan, [])
+    combinations = _combinations(scan)
+    studies = [plan.study.with_guess(**values) for values in combinations]
+    points = _points(plan, scan)
+    all_records = []
+    for number, batch in enumerate(scan_batches(plan), 1):
+        title = f"Scan, point {number} of {len(studies)}"
+        records = campaign.single_points(title, batch.jobs, batch.functional, terms=batch.terms)
+        all_records.append(records)
+        plan = plan.without(measure(points, records).lost)
+
+    shared_points = _points(plan, scan)  # those that failed nowhere, so that the errors compare
+    fits = [_fit(study, scan, shared_points, records) for study, records in zip(studies, all_records, strict=True)]
+    best = min(range(len(fits)), key=lambda index: fits[index].wrmsd)
+    rows = [
+        ScanRow(values=combinations[index], form=fit.descriptor, wrmsd=fit.wrmsd, chosen=index == best)
+        for index, fit in enumerate(fits)
+    ]
+    plan = replace(plan, study=studies[best]).warned(_edge_warnings(scan, combinations[best]))
+    return Scanned(plan, rows)
+
+
+def scan_batches(plan: Plan[DesignStudy]) -> list[Batch]:
+    """The single points of each combination."""
+    study = plan.study
+    if not study.scan:
+        return []
+    jobs = jobs_of(_points(plan, study.scan))
+    guesses = [study.with_guess(**values).first_functional() for values in _combinations(study.scan)]
+    return [Batch(guess, jobs, study.term_names) for guess in guesses]
+
+
+def check_scan(plan: Plan[DesignStudy]) -> None:
+    """Raise InputError if the study has a scan that does not suit its data, or is too large."""
+    scan = plan.study.scan
+    origin = plan.origin
+    if not scan:
+        return
+    check_datasets(scan.datasets or (), plan.data.database, origin, ["scan", "datasets"])
+    check_form(plan.study, origin, scan.terms or (), ["scan", "terms"])
+    training_sets = {point.reaction.dataset for point in plan.having("train")}
+    for name in scan.datasets or ():
+        if name not in training_sets:
+            raise origin.error(["scan", "datasets"], f"{name} is not a training set of this study")
+    size = len(_form(plan.study, scan).terms)
+    if len(_points(plan, scan)) <= size:
+        raise origin.error(["scan"], f"the scan needs more training reactions than its {size} terms")
+    count = prod(len(values) for values in scan.axes().values())
+    if count > _MAX_COMBINATIONS:
+        raise origin.error(["scan"], f"{count:,} points is above the limit of {_MAX_COMBINATIONS:,}")
+
+
+def _points(plan: Plan[DesignStudy], scan: Scan) -> list[Point]:
     return [point for point in plan.having("train") if scan.datasets is None or point.reaction.dataset in scan.datasets]
 
 
-def scan_studies(study: Study, scan: Scan) -> list[Study]:
+def _combinations(scan: Scan) -> list[dict[str, float]]:
     axes = scan.axes()
-    return [study.with_guess(**dict(zip(axes, values, strict=True))) for values in product(*axes.values())]
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
 
-def _form(study: Study, scan: Scan) -> Forms:
+def _form(study: DesignStudy, scan: Scan) -> Forms:
     """By default B97's form, at the uniform-gas limit of exchange."""
-    exchange, *correlation = families_of(study)
-    default = [f"nx_{power}0" if exchange.prefix == "nx" else f"x_0{power}" for power in (1, 2)]
-    default += [f"{family.prefix}_0{power}" for family in correlation for power in range(3)]
-    exact, dispersion = other_terms(study)
-    return single_form(study, scan.terms) if scan.terms else single_form(study, default + exact + dispersion, True)
+    if scan.terms:
+        return single_form(study, scan.terms)
+    names = study.guess.exact_terms + study.guess.dispersion_terms
+    for family in study.search.term_set.families:
+        series = [family.gradient_term(order) for order in range(_B97_ORDER + 1)]
+        names += [term.name for term in series if not (family.is_exchange and term.in_uniform_gas)]
+    return single_form(study, names, uniform_gas=True)
 
 
-def check_scan(plan: Plan[Study], scan: Scan) -> None:
-    plan.data.check_datasets(scan.datasets or (), ["scan", "datasets"])
-    check_form(plan.study, plan.source, scan.terms or (), ["scan", "terms"])
-    for name in set(scan.datasets or ()) - {point.reaction.dataset for point in plan.having("train")}:
-        raise plan.source.error(["scan", "datasets"], f"{name} is not a training set of this study")
-    if len(scan_points(plan, scan)) <= (size := len(_form(plan.study, scan).terms)):
-        raise plan.source.error(["scan"], f"the scan needs more training reactions than its {size} terms")
-    if (count := prod(map(len, scan.axes().values()))) > _MAX_POINTS:
-        raise plan.source.error(["scan"], f"{count:,} points is above the limit of {_MAX_POINTS:,}")
+def _fit(study: DesignStudy, scan: Scan, points: list[Point], records: Records) -> Candidate:
+    model = LinearModel.of(study.first_functional(), study.term_names, points, records)
+    form = _form(study, scan)
+    return as_candidate(form, model, least_squares(form, model))
 
 
-def run_scan(campaign: Campaign, plan: Plan[Study], scan: Scan) -> tuple[Plan[Study], list[dict[str, Any]]]:
-    """The plan with the best values in its guess, and a row for each point."""
-    studies, axes, points = scan_studies(plan.study, scan), scan.axes(), scan_points(plan, scan)
-    all_records: list[dict[Job, Record]] = []
-    for number, study in enumerate(studies, 1):
-        title = f"Scan, point {number} of {len(studies)}"
-        all_records.append(campaign.single_points(title, jobs_of(points), study.first_functional()))
-        computed_values(points, all_records[-1], plan.left_out)
-    points = scan_points(plan, scan)  # the same data at every point
-    rows: list[dict[str, Any]] = []
-    for study, records in zip(studies, all_records, strict=True):
-        energies, forms = Energies.of(study.first_functional(), points, records, plan.left_out), _form(study, scan)
-        fit = as_candidate(study, forms, energies, least_squares(forms, energies))
-        rows.append({"values": study.guess.model_dump(include=set(axes)), "form": fit.descriptor, "wrmsd": fit.wrmsd})
-    best = min(rows, key=lambda row: row["wrmsd"])
-    for key, values in axes.items():
-        if len(values) > 1 and best["values"][key] in (values[0], values[-1]):
-            plan.warnings.append(f"The best {key} of the scan, {best['values'][key]:g}, lies on the edge of its range.")
-    return replace(plan, study=studies[rows.index(best)]), [row | {"chosen": row is best} for row in rows]
+def _edge_warnings(scan: Scan, best: dict[str, float]) -> list[str]:
+    return [
+        f"The best {key} of the scan, {best[key]:g}, lies on the edge of its range."
+        for key, values in scan.axes().items()
+        if len(values) > 1 and best[key] in (values[0], values[-1])
+    ]

@@ -1,54 +1,73 @@
-"""The smooth fit of a study: all terms at once, by GAM's unfitness function."""
+"""The smooth fit: all terms at once, by the unfitness function of Phys. Chem. Chem. Phys. 17, 12146 (2015)."""
 
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 
-from xcforge.functional import TERM_NAMES
 from xcforge.search import Array, SearchError, Unfitness
-from xcforge.workflows.config import Study
-from xcforge.workflows.design.candidates import design_matrix
-from xcforge.workflows.design.forms import Forms, families_of
+from xcforge.workflows.design.fitting import design_matrix
+from xcforge.workflows.design.forms import Forms
 from xcforge.workflows.errors import StudyError
-from xcforge.workflows.planning import Energies, coefficient_vector
+from xcforge.workflows.planning import LinearModel
+from xcforge.workflows.results import SmoothingRow
 
 
-def unfitness(study: Study, forms: Forms, energies: Energies) -> Unfitness:
-    """A dataset's inverse weight is one over the root of its weight."""
-    matrix, names = design_matrix(forms, energies), np.array([point.reaction.dataset for point in energies.points])
-    rows = [np.flatnonzero(names == name) for name in dict.fromkeys(names[matrix.w_train > 0])]
-    groups = [(matrix.A[group], matrix.b[group], float(matrix.w_train[group[0]] ** -0.5)) for group in rows]
-    # Equations 15 to 17: differences between neighbours, with each factor's coefficients in one row, in the order of
-    # Table 3: by the power of v and then by that of u.
-    chains = []
-    for family in families_of(study):
-        terms = [term for term in family.powers if term in forms.terms or term.endswith("_00")]
-        chains.append([TERM_NAMES.index(term) for term in sorted(terms, key=lambda term: family.powers[term][::-1])])
-    differences = np.vstack([np.diff(np.eye(len(TERM_NAMES))[chain], axis=0) for chain in chains])
-    return Unfitness(groups, differences @ forms.directions.T, differences @ coefficient_vector(energies.functional))
+def smooth_fit(forms: Forms, model: LinearModel) -> Array:
+    """[column]: the change from the guess that minimises the unfitness at the study's lambda."""
+    return _minimum(_unfitness(forms, model), forms.study.search.smoothness)
 
 
-def smooth_change(problem: Unfitness, strength: float) -> Array:
+def scan_smoothness(forms: Forms, model: LinearModel) -> list[SmoothingRow]:
+    """The smooth fit at the study's lambda, and at each value that it is compared with."""
+    settings = forms.study.search
+    unfitness = _unfitness(forms, model)
+    rows = []
+    for strength in sorted({settings.smoothness, *settings.smoothness_scan}):
+        change = _minimum(unfitness, strength)
+        coefficients = model.start + change @ forms.directions
+        error = unfitness.error(change)
+        roughness = unfitness.roughness(change)
+        row = SmoothingRow(
+            strength=strength,
+            chosen=strength == settings.smoothness,
+            error=error,
+            roughness=roughness,
+            unfitness=error + strength * roughness,
+            largest_coefficient=float(np.abs(coefficients).max()),
+            rmsds=model.rmsds(coefficients),
+        )
+        rows.append(row)
+    return rows
+
+
+def _unfitness(forms: Forms, model: LinearModel) -> Unfitness:
+    matrix = design_matrix(forms, model)
+    datasets = np.array([point.reaction.dataset for point in model.points])
+    groups = []
+    for name in dict.fromkeys(datasets[matrix.w_train > 0]):
+        rows = np.flatnonzero(datasets == name)
+        inverse_weight = float(matrix.w_train[rows[0]] ** -0.5)
+        groups.append((matrix.A[rows], matrix.b[rows], inverse_weight))
+    differences = _neighbour_differences(forms, model.term_names)
+    return Unfitness(groups, differences @ forms.directions.T, differences @ model.start)
+
+
+def _neighbour_differences(forms: Forms, term_names: tuple[str, ...]) -> Array:
+    """[pair, term], for equations 15 to 17.
+
+    Each factor's coefficients stand in one row in the order of Table 3: by the second order, and then by the first.
+    """
+    unit_vectors = dict(zip(term_names, np.eye(len(term_names)), strict=True))
+    differences = []
+    for family in forms.study.search.term_set.families:
+        terms = [term for term in family.terms if term.name in forms.terms or term.is_constant]
+        terms.sort(key=lambda term: term.orders[::-1])
+        differences += [unit_vectors[later.name] - unit_vectors[earlier.name] for earlier, later in pairwise(terms)]
+    return np.reshape(differences, (-1, len(term_names)))
+
+
+def _minimum(unfitness: Unfitness, strength: float) -> Array:
     try:
-        return problem.minimum(strength)
+        return unfitness.minimum(strength)
     except SearchError as error:
         raise StudyError(f"with lambda = {strength:g}, {error}. The single points are kept.") from None
-
-
-def scan_smoothness(study: Study, forms: Forms, energies: Energies) -> list[dict[str, Any]]:
-    problem, rows = unfitness(study, forms, energies), []
-    for strength in sorted({study.search.smoothness, *study.search.smoothness_scan}):
-        change = smooth_change(problem, strength)
-        coefficients = coefficient_vector(energies.functional) + change @ forms.directions
-        rows.append(
-            {
-                "lambda": strength,
-                "chosen": strength == study.search.smoothness,
-                "error": problem.error(change),
-                "roughness": problem.roughness(change),
-                "unfitness": problem.error(change) + strength * problem.roughness(change),
-                "largest_coefficient": float(np.abs(coefficients).max()),
-                "rmsds": energies.rmsd_row(coefficients),
-            }
-        )
-    return rows

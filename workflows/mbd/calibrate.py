@@ -1,188 +1,217 @@
 """Calibrating MBD's range separation: one SCF for each species, then a scan of beta that needs no other."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Self
 
 import numpy as np
 
-from xcforge.datasets import Database, InputError, Record, Species
-from xcforge.datasets.sources import GROUPS, interaction_group
+from xcforge.datasets import Database, InputError, Species
 from xcforge.functional import Functional
 from xcforge.functional.dispersion import mbd_energies
-from xcforge.functional.xc import AnyFunctional, with_mbd
+from xcforge.functional.xc import AnyFunctional
 from xcforge.search import Array
-from xcforge.workflows.config import Calibration, DatasetSettings, Flags, Source, checked
-from xcforge.workflows.execution import Campaign, cluster_config, open_campaign, output_folder
+from xcforge.workflows.config import Calibration, Origin
+from xcforge.workflows.execution import Campaign
 from xcforge.workflows.mbd import beta_rule
+from xcforge.workflows.mbd.optima import ScannedPoint, errors_by_group
 from xcforge.workflows.planning import (
+    ENERGY_UNIT,
+    Batch,
     Job,
+    Lost,
+    Plan,
     Point,
+    Records,
+    SearchCost,
     jobs_of,
     make_plan,
+    measure,
     read_database,
     read_functional,
-    reference_of,
     select_data,
-    values_for,
 )
-from xcforge.workflows.reports import common_result, described_datasets, file_stem, named_functionals, write_result
+from xcforge.workflows.reports import common_fields, describe_datasets, file_stems
+from xcforge.workflows.results import CalibratedFunctional, CalibrationResult
 
 _SPECIES_PER_TASK = 16
+_VALID_BETAS = (0.01, 100)
 
 
+@dataclass(frozen=True)
 class Calibrate:
-    """Making one reads and checks everything, and computes nothing."""
+    """A calibration that has been read and checked.
 
-    def __init__(
-        self,
+    Parameters
+    ----------
+    plan
+        The study and its data points.
+    functionals
+        By label, each without MBD.
+    """
+
+    plan: Plan[Calibration]
+    functionals: Mapping[str, AnyFunctional]
+
+    @classmethod
+    def prepare(
+        cls,
         study: Calibration,
-        source: Source,
-        functionals: dict[str, AnyFunctional] | None = None,
+        origin: Origin,
+        loaded: Mapping[str, AnyFunctional] | None = None,
         database: Database | None = None,
-    ) -> None:
-        settings, keys = study.mbd, ["mbd", "functionals"]
-        given = functionals or {label: read_functional(n, source, keys) for label, n in settings.functionals.items()}
+    ) -> Self:
+        """Read and check everything, and compute nothing. `loaded` and `database` are the study's, if at hand."""
+        keys = ["mbd", "functionals"]
+        named = study.mbd.functionals
+        given = loaded or {label: read_functional(name, origin, keys) for label, name in named.items()}
         try:
-            self.functionals = {name: replace(with_mbd(functional, 1), mbd=None) for name, functional in given.items()}
+            functionals = {label: beta_rule.without_mbd(functional) for label, functional in given.items()}
         except InputError as error:
-            raise source.error(keys, str(error)) from None
-        first, last, step = settings.betas
-        self.betas: list[float] = np.round(np.arange(first, last + 1e-9, step), 6).tolist()
-        database, datasets = database or read_database(study, source), dict(study.datasets)
-        for name in select_data(study, source, database).datasets:
-            own = datasets.get(name, DatasetSettings())
-            if "counterpoise" not in own.model_fields_set:
-                datasets[name] = own.model_copy(update={"counterpoise": settings.counterpoise})
-        self.plan = make_plan(study.model_copy(update={"datasets": datasets}), source, database, volumes=True)
-        for point in self.plan.points:
-            if point.reaction.is_bond_length or not point.reaction.reference:
-                raise source.error(["data"], f"{point.reaction.name}: a calibration needs energies that are not zero")
-        self.plan.check_corrections(next(iter(self.functionals.values())), ["data"])
+            raise origin.error(keys, str(error)) from None
+        plan = _plan(study, origin, database or read_database(study, origin))
+        for functional in functionals.values():
+            plan.check_corrections(functional, ["data"])
+        return cls(plan, functionals)
 
-    def known_work(self) -> list[tuple[AnyFunctional, list[Job]]]:
-        return [(functional, jobs_of(self.plan.points)) for functional in self.functionals.values()]
+    @property
+    def betas(self) -> list[float]:
+        """Those of the scan."""
+        return self.plan.study.mbd.scanned_betas()
 
-    def run(self, campaign: Campaign) -> dict[str, Any]:
-        plan, tables, stems = self.plan, {}, set[str]()
-        for name, functional in self.functionals.items():
-            tables[name] = table = self._calibrate(campaign, name, functional)
-            best = next((rows["all"]["mae"] for rows in table["datasets"].values()), None)
-            if isinstance(functional, Functional) and best and best["beta"] and not best["on_edge"]:
-                table["file"] = str(campaign.folder / f"{file_stem(Path(name).stem, stems)}-mbd.json")
-                replace(functional, name=f"{functional.name}-MBD", mbd=best["beta"]).save(table["file"])
-        own = {"betas": self.betas, "datasets": described_datasets(plan.points), "functionals": tables}
-        own["rule"] = beta_rule.fit_rule(beta_rule.paper_calibrations())
-        own["own_rule"] = beta_rule.fit_rule(beta_rule.calibrations_in(own))
-        return write_result(campaign.folder, common_result("mbd", campaign, plan) | own)
+    @property
+    def points_by_dataset(self) -> dict[str, list[Point]]:
+        """In the study's order. The first dataset decides the rule, and the beta of a written functional."""
+        points = self.plan.points
+        members = {
+            name: [point for point in points if point.reaction.dataset == name] for name in self.plan.data.datasets
+        }
+        return {name: own for name, own in members.items() if own}
 
-    def _calibrate(self, campaign: Campaign, name: str, functional: AnyFunctional) -> dict[str, Any]:
+    def run(self, campaign: Campaign) -> CalibrationResult:
+        """Find each functional's best beta on each dataset, and fit the linear rule to those on the first."""
         plan = self.plan
-        records = campaign.single_points(name, jobs_of(plan.points), functional)
-        values = values_for(name, plan.points, records, plan.left_out)
-        predicted = beta_rule.predict(functional, beta_rule.fit_rule(beta_rule.paper_calibrations()))
-        # The last column is the rule's beta.
-        betas = [*self.betas, float(np.clip(predicted["beta"], 0.01, 100))]
-        energies = scan_betas(campaign, f"Scan of beta, {name}", {job: records[job] for job in jobs_of(values)}, betas)
-        unstable = {
-            job.species.name: [beta for beta, energy in zip(betas, row, strict=True) if np.isnan(energy)]
-            for job, row in energies.items()
-            if np.isnan(row).any()
+        datasets = self.points_by_dataset
+        first_dataset = next(iter(datasets))
+        stems = file_stems(Path(label).stem for label in self.functionals)
+        tables = {}
+        for (label, functional), stem in zip(self.functionals.items(), stems, strict=True):
+            table, lost = self._calibrate(campaign, label)
+            file = _save(functional, table, first_dataset, campaign.folder / f"{stem}-mbd.json")
+            tables[label] = table.model_copy(update={"file": file})
+            plan = plan.noting(lost, label).warned(_warnings(label, table, first_dataset))
+        return CalibrationResult(
+            **common_fields(CalibrationResult, campaign, [plan], self.functionals),
+            betas=self.betas,
+            datasets=describe_datasets(point for points in datasets.values() for point in points),
+            functionals=tables,
+            rule=beta_rule.paper_rule(),
+            own_rule=beta_rule.fit_rule(beta_rule.rule_points(tables, first_dataset)),
+            rule_dataset=first_dataset,
+        )
+
+    def known_work(self) -> list[Batch]:
+        """All single points."""
+        return [Batch(functional, jobs_of(self.plan.points)) for functional in self.functionals.values()]
+
+    def later_work(self) -> list[Batch]:
+        """None: the scan of beta needs no SCF."""
+        return []
+
+    def search_cost(self, workers: int) -> SearchCost:
+        """Nothing is searched."""
+        return SearchCost()
+
+    def reaction_counts(self) -> dict[str, int]:
+        """Roles play no part."""
+        return {"assessed": len(self.plan.points)}
+
+    def _calibrate(self, campaign: Campaign, label: str) -> tuple[CalibratedFunctional, Lost]:
+        functional = self.functionals[label]
+        records = campaign.single_points(label, jobs_of(self.plan.points), functional)
+        measured = measure(self.plan.points, records)
+        bare_errors = measured.errors
+        predicted = beta_rule.predict(functional, beta_rule.paper_rule())
+        betas = [*self.betas, float(np.clip(predicted.beta, *_VALID_BETAS))]
+        converged = {job: records[job] for job in jobs_of(bare_errors)}
+        energies = scan_betas(campaign, f"Scan of beta, {label}", converged, betas)
+
+        datasets = {}
+        for name, points in self.points_by_dataset.items():
+            scanned = [_scanned(each, bare_errors[each], records, energies) for each in points if each in bare_errors]
+            if scanned:
+                datasets[name] = errors_by_group(scanned, self.betas)
+        negative_eigenvalues = {
+            job.species.name: np.array(betas)[np.isnan(by_beta)].tolist()
+            for job, by_beta in energies.items()
+            if np.isnan(by_beta).any()
         }
-        if unstable:
-            plan.warnings.append(
-                f"{name}: MBD has a negative eigenvalue for {len(unstable)} species, at betas up to "
-                f"{max(map(max, unstable.values())):g}. Errors at such a beta are left blank."
-            )
-        datasets: dict[str, dict[str, Any]] = {}
-        for dataset in dict.fromkeys(point.reaction.dataset for point in values):
-            members = [point for point in values if point.reaction.dataset == dataset]
-            groups = {"all": members} | {g: [p for p in members if interaction_group(p.reaction) == g] for g in GROUPS}
-            datasets[dataset] = {g: self._summary(points, values, energies) for g, points in groups.items() if points}
-        return {"datasets": datasets, "negative_eigenvalues": unstable, "predicted": predicted, "file": None}
-
-    def _summary(
-        self, points: list[Point], values: dict[Point, tuple[float, list[float]]], energies: dict[Job, Array]
-    ) -> dict[str, Any]:
-        references = np.array([reference_of(point) for point in points])
-        bare = np.array([values[point][0] for point in points]) - references
-        added = np.array([np.dot(values[point][1], [energies[job] for _, job in point.parts]) for point in points])
-        errors = np.abs(np.column_stack([bare, bare[:, None] + added]))
-        means = {"mae": errors.mean(axis=0), "mare": 100 * (errors / np.abs(references)[:, None]).mean(axis=0)}
-        return {"n": len(points)} | {key: optimum(self.betas, row[1:-1], row[0], row[-1]) for key, row in means.items()}
+        table = CalibratedFunctional(datasets=datasets, negative_eigenvalues=negative_eigenvalues, predicted=predicted)
+        return table, measured.lost
 
 
-def optimum(betas: Sequence[float], errors: Array, bare: float, at_predicted: float) -> dict[str, Any]:
-    """The best beta is on an edge if it is an end of the scan, or lies next to a beta that has no energy."""
-    curve = [None if np.isnan(error) else float(error) for error in errors]
-    row = {"bare": float(bare), "curve": curve, "at_predicted": None if np.isnan(at_predicted) else float(at_predicted)}
-    if np.isnan(errors).all():
-        return row | {"beta": None, "error": None, "improvement": None, "on_edge": False}
-    best = int(np.nanargmin(errors))
-    ratio = float(bare / max(errors[best], 1e-12))
-    return (
-        row
-        | {
-            "beta": betas[best],
-            "error": curve[best],
-            "improvement": ratio if ratio >= 1 else -1 / max(ratio, 1e-12),  # the paper's sign for a worsening
-            "on_edge": None in [None, *curve, None][best : best + 3],
-        }
-    )
+def scan_betas(campaign: Campaign, title: str, records: Records, betas: list[float]) -> dict[Job, Array]:
+    """Each species' MBD energy in hartree at each beta, from its stored volume ratios. NaN marks one that has none."""
+    largest_first = sorted(records, key=lambda job: -job.species.composition.total())
+    starts = range(0, len(largest_first), _SPECIES_PER_TASK)
+    jobs_by_task = {f"mbd_scan-{start}": largest_first[start : start + _SPECIES_PER_TASK] for start in starts}
+    tasks = []
+    for name, jobs in jobs_by_task.items():
+        molecules = [(job.species.without_ghosts(), records[job].volume_ratios) for job in jobs]
+        tasks.append((name, partial(_scan, molecules, betas)))
+    stage = campaign.progress.stage(title, len(records))
+    energies: dict[Job, Array] = {}
+    for name, rows in campaign.runner(tasks):
+        energies.update(zip(jobs_by_task[name], rows, strict=True))
+        stage.done = len(energies)
+        stage.fraction = len(energies) / len(records)
+    return {job: energies[job] for job in records}
 
 
 def _scan(molecules: list[tuple[Species, tuple[float, ...]]], betas: list[float]) -> list[Array]:
     return [mbd_energies(species.symbols, species.positions, ratios, betas) for species, ratios in molecules]
 
 
-def scan_betas(campaign: Campaign, title: str, records: dict[Job, Record], betas: list[float]) -> dict[Job, Array]:
-    """Each species' MBD energy in hartree, from its stored volume ratios."""
-    jobs = sorted(records, key=lambda job: -job.species.composition.total())
-    batches = {
-        f"mbd_scan-{start}": jobs[start : start + _SPECIES_PER_TASK] for start in range(0, len(jobs), _SPECIES_PER_TASK)
-    }
-    tasks = [
-        (name, partial(_scan, [(job.species.without_ghosts(), records[job].volume_ratios) for job in batch], betas))
-        for name, batch in batches.items()
-    ]
-    stage, energies = campaign.progress.stage(title, len(jobs)), dict[Job, Array]()
-    for name, rows in campaign.runner(tasks):
-        energies.update(zip(batches[name], rows, strict=True))
-        stage.done, stage.fraction = len(energies), len(energies) / len(jobs)
-    return {job: energies[job] for job in records}
+def _plan(study: Calibration, origin: Origin, database: Database) -> Plan[Calibration]:
+    for name in select_data(study, origin, database).datasets:
+        if "counterpoise" not in study.settings_of(name).model_fields_set:
+            study = study.with_dataset(name, counterpoise=study.mbd.counterpoise)
+    plan = make_plan(study, origin, database, volumes=True)
+    for point in plan.points:
+        if point.unit != ENERGY_UNIT or not point.reference:  # the relative error divides by the reference
+            raise origin.error(["data"], f"{point.name}: a calibration needs energies that are not zero")
+    return plan
 
 
-def calibrate_mbd(
-    database: str | Path,
-    functionals: Sequence[str | Path | AnyFunctional],
-    basis: str | None = None,
-    *,
-    sets: Sequence[str] = (),
-    grid: str = "99,590",
-    counterpoise: bool = True,
-    max_atoms: int | None = None,
-    unit: str | None = None,
-    out: str | Path | None = None,
-    workers: int | None = None,
-    cluster: str | Path | None = None,
-    quiet: bool = True,
-) -> dict[str, Any]:
-    """What `xcforge mbd --json` prints. `sets` defaults to S66x8 where the database has it, and else to all."""
-    config, folder, named = cluster_config(workers, cluster), output_folder("mbd", out), named_functionals(functionals)
-    data = {"database": str(database), "datasets": list(sets) or None, "max_atoms": max_atoms, "unit": unit}
-    content = {
-        "title": f"MBD calibration on {Path(database).name}",
-        "data": data,
-        "level": {"basis": basis, "grid": grid, "from_database": basis is None},
-        "mbd": {"functionals": list(named), "counterpoise": counterpoise},
-    }
-    source = Flags(Path("mbd"), "")
-    study = checked(content, source, Calibration)
-    loaded = read_database(study, source)
-    if not sets and "S66x8" in loaded.datasets:
-        study = study.model_copy(update={"data": study.data.model_copy(update={"datasets": ["S66x8"]})})
-    work = Calibrate(study, source, named, loaded)
-    with open_campaign(config, folder, quiet, keep_failed=False) as campaign:
-        return work.run(campaign)
+def _scanned(point: Point, bare_error: float, records: Records, energies: Mapping[Job, Array]) -> ScannedPoint:
+    """The last of `energies` is that at the rule's beta."""
+    slopes = point.observable.slopes(point.own(records))
+    errors = bare_error + np.dot(slopes, [energies[job] for job in point.jobs])
+    return ScannedPoint(point, bare_error, by_beta=errors[:-1], at_predicted=errors[-1])
+
+
+def _save(functional: AnyFunctional, table: CalibratedFunctional, dataset: str, path: Path) -> str | None:
+    """Write a fitted functional with its best beta, unless that lies on an edge. Returns the file, if there is one."""
+    if not isinstance(functional, Functional) or dataset not in table.datasets:
+        return None
+    best = table.datasets[dataset]["all"].mae
+    if best.beta is None or best.on_edge:
+        return None
+    replace(functional, name=f"{functional.name}-MBD", mbd=best.beta).save(path)
+    return str(path)
+
+
+def _warnings(label: str, table: CalibratedFunctional, first_dataset: str) -> list[str]:
+    if not table.negative_eigenvalues:
+        return []
+    highest = max(max(betas) for betas in table.negative_eigenvalues.values())
+    warning = (
+        f"{label}: MBD has a negative eigenvalue for {len(table.negative_eigenvalues)} species, at betas up to "
+        f"{highest:g}. A group has no error at such a beta; that of its other reactions stands beside it."
+    )
+    whole = table.datasets.get(first_dataset, {}).get("all")
+    if whole and whole.others and whole.usable_beta() not in (None, whole.mae.beta):
+        warning += f" The rule takes the best beta of the other {whole.others.n} of {whole.n} reactions."
+    return [warning]

@@ -1,12 +1,10 @@
 """From a study to its data points and the single points that they need. Input is checked here, before any SCF."""
 
-from xcforge.workflows.planning.data_selection import matches, select_data
-from xcforge.workflows.planning.observables import (
-    Energies,
-    coefficient_vector,
-    computed_values,
-    reference_of,
-    rmsd_row,
-    values_for,
-)
-from xcforge.workflows.planning.plan import Job, Plan, Point, jobs_of, make_plan, read_database, read_functional
+from xcforge.workflows.planning.data_selection import check_datasets, check_patterns, curve_names, matches, select_data
+from xcforge.workflows.planning.functionals import named_functionals, read_functional
+from xcforge.workflows.planning.linear_model import LinearModel, coefficient_vector
+from xcforge.workflows.planning.measuring import Lost, Measured, measure, rmsds_of
+from xcforge.workflows.planning.observables import ENERGY_UNIT
+from xcforge.workflows.planning.plan import Plan, make_plan, read_database
+from xcforge.workflows.planning.points import Job, Point, Records, basis_of, jobs_of
+from xcforge.workflows.planning.work import Batch, SearchCost

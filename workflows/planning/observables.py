@@ -1,132 +1,176 @@
-"""Reaction energies and their terms, from stored single points."""
+"""What a data point is: the single points that it needs, its value from them, its slopes, and its unit.
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+A new kind is a subclass of `Observable` and an entry in `OBSERVABLES`. No other part of a workflow asks which kind a
+data point has.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
-from xcforge.datasets import Record
-from xcforge.datasets.analysis import bond_length_error, rmsd_weights, statistics_by
+from xcforge.datasets import InputError, Reaction, Record, Species
+from xcforge.datasets.analysis import bond_length_error, bonds_broken, with_counterpoise
 from xcforge.datasets.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
-from xcforge.functional import TERM_NAMES, Functional
-from xcforge.search import Array
-from xcforge.workflows.planning.plan import Job, Point, jobs_of
+
+ENERGY_UNIT = "kcal/mol"
 
 
-def coefficient_vector(functional: Functional) -> Array:
-    return np.array([functional.coefficients.get(term, 0.0) for term in TERM_NAMES], dtype=float)
-
-
-def reference_of(point: Point) -> float:
-    """In kcal/mol, or in angstrom for a bond length."""
-    unit = ANGSTROM_PER_BOHR if point.reaction.is_bond_length else KCAL_PER_HARTREE
-    return point.reaction.reference * unit / point.bonds
-
-
-def computed_values(
-    points: Iterable[Point], records: Mapping[Job, Record], left_out: dict[str, str]
-) -> dict[Point, tuple[float, list[float]]]:
-    """Each point's value, in the unit of its reference, and its derivative by the energy of each part.
-
-    A point that has no value goes into `left_out` instead.
-    """
-    values = {}
-    for point in points:
-        reaction, energies = point.reaction, [records[job].energy for _, job in point.parts]
-        if bad := [job for _, job in point.parts if records[job].status != "converged"]:
-            left_out[reaction.name] = "; ".join(f"{job.species.name} {records[job].status}" for job in bad)
-        elif not reaction.is_bond_length:
-            slopes = [KCAL_PER_HARTREE * coefficient / point.bonds for coefficient, _ in point.parts]
-            values[point] = float(np.dot(slopes, energies)) + KCAL_PER_HARTREE * reaction.offset / point.bonds, slopes
-        elif found := bond_length_error(energies):
-            values[point] = reference_of(point) + found[0], found[1]
-        else:
-            left_out[reaction.name] = "the bond has no minimum near its reference length"
-    return values
-
-
-def values_for(
-    label: str, points: Iterable[Point], records: Mapping[Job, Record], left_out: dict[str, str]
-) -> dict[Point, tuple[float, list[float]]]:
-    """computed_values for one of several functionals or levels, whose reasons are kept side by side."""
-    lost: dict[str, str] = {}
-    values = computed_values(points, records, lost)
-    for reaction, reason in lost.items():
-        left_out[reaction] = "; ".join(filter(None, [left_out.get(reaction), f"for {label}: {reason}"]))
-    return values
+class NoValue(Exception):
+    """The single points converged, but give no value. The message says why, and the data point is left out."""
 
 
 @dataclass(frozen=True, eq=False)
-class Energies:
-    """The data points as linear functions of the coefficients, in the units of their references.
+class Observable(ABC):
+    """A quantity that follows from single points, and its reference.
 
-    `terms` is [grid, point, term]; grid 0 is that of the SCF. Fits are changes from the coefficients of `functional`.
+    Parameters
+    ----------
+    reaction
+        The row of the database, in atomic units.
+    parts
+        The coefficient and the species of each of the row's parts.
+    bonds
+        The number by which the value and the reference are divided.
     """
 
-    functional: Functional
-    points: Sequence[Point]
-    fixed: Array
-    terms: Array
+    # Of the value and the reference. Statistics never pool two units.
+    unit: ClassVar[str]
+    # Whether it has slopes. One that has none serves in assessments and holdout sets.
+    can_be_fitted: ClassVar[bool] = False
 
-    @classmethod
-    def of(
-        cls, functional: Functional, points: Sequence[Point], records: Mapping[Job, Record], left_out: dict[str, str]
-    ) -> "Energies":
-        """On the densities of `functional`. A point that has no value goes into `left_out` instead."""
-        values = computed_values(points, records, left_out)
-        grids = max((len(record.grid_names) for record in records.values()), default=1) or 1
-        tables = {job: _table(records[job], grids) for job in jobs_of(values)}
-        terms = np.zeros((grids, len(values), len(TERM_NAMES)))
-        for row, (point, (_, slopes)) in enumerate(values.items()):
-            for slope, (_, job) in zip(slopes, point.parts, strict=True):
-                terms[:, row] += slope * tables[job]
-        fixed = np.array([value for value, _ in values.values()]) - terms[0] @ coefficient_vector(functional)
-        return cls(functional, list(values), fixed, terms)
+    reaction: Reaction
+    parts: tuple[tuple[float, Species], ...]
+    bonds: int = 1
 
-    @cached_property
-    def reference(self) -> Array:
-        return np.array([reference_of(point) for point in self.points])
+    @staticmethod
+    @abstractmethod
+    def describes(reaction: Reaction) -> bool:
+        """Whether a row of a database is of this kind."""
 
-    @cached_property
-    def weights(self) -> Array:
-        return np.array([point.dataset.weight for point in self.points], dtype=float)
+    @property
+    @abstractmethod
+    def reference(self) -> float:
+        """In `unit`."""
 
-    def errors(self, coefficients: Array) -> Array:
-        """Computed less reference, for coefficients [..., term]."""
-        errors: Array = self.fixed + coefficients @ self.terms[0].T - self.reference
-        return errors
+    @abstractmethod
+    def value(self, records: Sequence[Record]) -> float:
+        """In `unit`, from a converged record for each of `species`. Raises NoValue if they give none."""
 
-    @cached_property
-    def rmsd_weights(self) -> dict[str, Array]:
-        return point_weights(self.points)
+    def slopes(self, records: Sequence[Record]) -> list[float]:
+        """The derivative of the value by each record's energy, in `unit` per hartree.
 
-    def rmsds(self, coefficients: Array) -> dict[str, Array]:
-        squares = self.errors(coefficients) ** 2
-        return {name: np.sqrt(squares @ weights) for name, weights in self.rmsd_weights.items()}
+        An energy is linear in a functional's coefficients, so these give the value's slopes in the coefficients too.
+        """
+        raise TypeError(f"{type(self).__name__} cannot be fitted")
 
-    def rmsd_row(self, coefficients: Array) -> dict[str, float | None]:
-        return rmsd_row(self.points, self.errors(coefficients))
+    @property
+    def species(self) -> list[Species]:
+        """Those whose single points it needs."""
+        return [species for _, species in self.parts]
 
-    def by_dataset(self, coefficients: Array) -> dict[str, dict[str, float]]:
-        return statistics_by([point.reaction.dataset for point in self.points], self.errors(coefficients))
+    @property
+    def has_reference_structures(self) -> bool:
+        """Whether `species` are at geometries that an optimisation can be compared with."""
+        return False
 
+    def datatype(self, of_dataset: str) -> str:
+        """The label under which its error is pooled with others, given the datatype of its dataset."""
+        return f"{of_dataset} ({self.unit})" if of_dataset else ""
 
-def point_weights(points: Sequence[Point]) -> dict[str, Array]:
-    weights = np.array([point.dataset.weight for point in points], dtype=float)
-    return rmsd_weights(weights, [p.dataset.role or "holdout" for p in points], [p.dataset.kind for p in points])
+    def with_counterpoise(self) -> Self:
+        """The same, with each monomer in the basis of the complex."""
+        raise InputError("counterpoise applies only to reaction energies")
 
-
-def rmsd_row(points: Sequence[Point], errors: Array) -> dict[str, float | None]:
-    """The ten RMSDs, with None for one that has no data."""
-    values = {name: np.sqrt(errors**2 @ weights) for name, weights in point_weights(points).items()}
-    return {name: None if np.isnan(value) or not points else float(value) for name, value in values.items()}
+    def per_bond(self, bonds: int | None) -> Self:
+        """The same, divided by this number of bonds, else by the database's, else by those that it breaks."""
+        raise InputError("per_bond applies only to reaction energies")
 
 
-def _table(record: Record, grids: int) -> Array:
-    """A species with fewer grids repeats its first. Only D2 can be absent, and then no study that uses it starts."""
-    table = np.zeros((grids, len(TERM_NAMES)))
-    rows = [grid if grid < len(record.grid_names) else 0 for grid in range(grids)]
-    columns = slice(None) if record.term_names == TERM_NAMES else [TERM_NAMES.index(name) for name in record.term_names]
-    table[:, columns] = record.terms[rows]
-    return table
+class ReactionEnergy(Observable):
+    """The sum of coefficient times energy, plus the reaction's offset.
+
+    Examples
+    --------
+    >>> atom = Species.from_angstrom("H", ["H"], [0, 0, 0], multiplicity=2)
+    >>> energy = ReactionEnergy(Reaction("H", "atoms", ((1, "H"),), reference=-0.5), ((1, atom),))
+    >>> round(energy.value([Record(energy=-0.499)]) - energy.reference, 3), energy.unit
+    (0.628, 'kcal/mol')
+    """
+
+    unit = ENERGY_UNIT
+    can_be_fitted = True
+
+    @staticmethod
+    def describes(reaction: Reaction) -> bool:
+        return True
+
+    @property
+    def reference(self) -> float:
+        return self.reaction.reference * KCAL_PER_HARTREE / self.bonds
+
+    def value(self, records: Sequence[Record]) -> float:
+        energies = [record.energy for record in records]
+        offset = KCAL_PER_HARTREE * self.reaction.offset / self.bonds
+        return float(np.dot(self.slopes(records), energies)) + offset
+
+    def slopes(self, records: Sequence[Record]) -> list[float]:
+        return [KCAL_PER_HARTREE * coefficient / self.bonds for coefficient, _ in self.parts]
+
+    @property
+    def has_reference_structures(self) -> bool:
+        return True
+
+    def datatype(self, of_dataset: str) -> str:
+        return of_dataset
+
+    def with_counterpoise(self) -> Self:
+        return replace(self, parts=tuple(with_counterpoise(self.parts)))
+
+    def per_bond(self, bonds: int | None) -> Self:
+        return replace(self, bonds=bonds or self.reaction.bonds or bonds_broken(list(self.parts)))
+
+
+class BondLength(Observable):
+    """The minimum of the quartic through five single points along the bond of a diatomic."""
+
+    unit = "angstrom"
+    can_be_fitted = True
+
+    @staticmethod
+    def describes(reaction: Reaction) -> bool:
+        return reaction.is_bond_length
+
+    @property
+    def reference(self) -> float:
+        return self.reaction.reference * ANGSTROM_PER_BOHR
+
+    def value(self, records: Sequence[Record]) -> float:
+        error, _ = self._minimum(records)
+        return self.reference + error
+
+    def slopes(self, records: Sequence[Record]) -> list[float]:
+        _, slopes = self._minimum(records)
+        return slopes
+
+    def datatype(self, of_dataset: str) -> str:
+        return "bond lengths"
+
+    @staticmethod
+    def _minimum(records: Sequence[Record]) -> tuple[float, list[float]]:
+        found = bond_length_error([record.energy for record in records])
+        if found is None:
+            raise NoValue("the bond has no minimum near its reference length")
+        return found
+
+
+# A row is of the first kind that describes it, so the reaction energy stands last.
+OBSERVABLES: list[type[Observable]] = [BondLength, ReactionEnergy]
+
+
+def observable_of(reaction: Reaction, species: dict[str, Species]) -> Observable:
+    """What a row of a database measures. `species` are the database's, by name."""
+    kind = next(kind for kind in OBSERVABLES if kind.describes(reaction))
+    return kind(reaction, tuple((coefficient, species[name]) for coefficient, name in reaction.parts))

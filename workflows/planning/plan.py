@@ -1,179 +1,144 @@
-"""From a study to its data points and the single points that they need. All input is checked here, before any SCF."""
+"""From a study to its data points and the single points that they need."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from functools import cache
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass, replace
+from typing import Generic, Self, TypeVar
 
-from xcforge.datasets import Database, Dataset, InputError, Reaction, Species, load_database
-from xcforge.datasets.analysis import bonds_broken, with_counterpoise
-from xcforge.datasets.files import content_key
+from xcforge.datasets import Database, InputError, Reaction, load_database
+from xcforge.datasets.analysis import with_spin_orbit
 from xcforge.datasets.model import Role
-from xcforge.datasets.sources import CUSTOM_BASIS
-from xcforge.functional import Level, load_functional
-from xcforge.functional.integrals import element_basis
 from xcforge.functional.scf import check_corrections
 from xcforge.functional.xc import AnyFunctional
-from xcforge.workflows.config import Computation, DatasetSettings, Keys, Source
-from xcforge.workflows.planning.data_selection import Selected, matches, select_data
+from xcforge.workflows.config import Keys, Origin, Study
+from xcforge.workflows.planning.data_selection import SelectedData, matches, select_data
+from xcforge.workflows.planning.levels import JobMaker
+from xcforge.workflows.planning.measuring import Lost
+from xcforge.workflows.planning.observables import Observable, observable_of
+from xcforge.workflows.planning.points import Point, basis_of, jobs_of
 
-AnyComputation = TypeVar("AnyComputation", bound=Computation)
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """A species at a level. Equal ones are one object, whatever their names."""
-
-    species: Species
-    level: Level
+AnyStudy = TypeVar("AnyStudy", bound=Study)
+# A plan never changes, so that of a design can stand for that of any study.
+Study_co = TypeVar("Study_co", bound=Study, covariant=True)
 
 
-@dataclass(frozen=True, eq=False)
-class Point:
-    """Its computed and reference values are both divided by `bonds`."""
+@dataclass(frozen=True)
+class Plan(Generic[Study_co]):
+    """A study with its data points. It never changes: a stage that loses a reaction or warns returns a new plan.
 
-    reaction: Reaction
-    dataset: Dataset
-    parts: tuple[tuple[float, Job], ...]
-    bonds: int = 1
+    Parameters
+    ----------
+    study, origin
+        The settings, and where errors in them should point.
+    data
+        What the study selects from its database.
+    points
+        Those that could be planned, in the database's order.
+    left_out
+        The reason for each reaction that the study selects but cannot use.
+    warnings
+        What the reader of the result must know.
+    """
+
+    study: Study_co
+    origin: Origin
+    data: SelectedData
+    points: tuple[Point, ...]
+    left_out: Lost
+    warnings: tuple[str, ...]
 
     @property
-    def unit(self) -> str:
-        return "angstrom" if self.reaction.is_bond_length else "kcal/mol"
-
-
-@dataclass
-class Plan(Generic[AnyComputation]):
-    """`left_out` gives the reason for each reaction that the study selects but cannot use."""
-
-    study: AnyComputation
-    data: Selected
-    points: list[Point] = field(default_factory=list)
-    left_out: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def source(self) -> Source:
-        return self.data.source
+    def source(self) -> Origin:
+        """The same as `origin`."""
+        return self.origin
 
     def having(self, *roles: Role) -> list[Point]:
-        """Those with these roles that have not been left out."""
-        return [p for p in self.points if p.dataset.role in roles and p.reaction.name not in self.left_out]
+        """The points with these roles that have not been left out."""
+        return [point for point in self.points if point.dataset.role in roles and point.name not in self.left_out]
+
+    def without(self, lost: Lost) -> Self:
+        """The plan that leaves these reactions out too."""
+        return replace(self, left_out={**self.left_out, **lost})
+
+    def noting(self, lost: Lost, label: str) -> Self:
+        """The plan that lists what one of several functionals or levels lost, beside what the others did."""
+        reasons = {}
+        for name, reason in lost.items():
+            earlier = f"{self.left_out[name]}; " if name in self.left_out else ""
+            reasons[name] = f"{earlier}for {label}: {reason}"
+        return self.without(reasons)
+
+    def warned(self, warnings: Iterable[str]) -> Self:
+        """The plan with these warnings too."""
+        return replace(self, warnings=(*self.warnings, *warnings))
 
     def check_corrections(self, functional: AnyFunctional, keys: Keys) -> None:
+        """Raise InputError, at these keys, if the functional's dispersion correction cannot treat a species."""
         for job in jobs_of(self.points):
             try:
                 check_corrections(job.species, functional, job.level)
             except InputError as error:
-                raise self.source.error(keys, f"{functional.name} for {job.species.name}: {error}") from None
+                raise self.origin.error(keys, f"{functional.name} for {job.species.name}: {error}") from None
 
 
-def jobs_of(points: Iterable[Point]) -> list[Job]:
-    return list(dict.fromkeys(job for point in points for _, job in point.parts))
-
-
-def read_database(study: Computation, source: Source) -> Database:
+def read_database(study: Study, origin: Origin) -> Database:
+    """The study's database, with spin-orbit terms if it asks for them. A path is relative to the study's file."""
     try:
-        return load_database(study.data.database, study.data.unit, relative_to=source.path.parent)
+        database = load_database(study.data.database, study.data.unit, relative_to=origin.path.parent)
     except InputError as error:
-        raise source.error(["data", "database"], str(error)) from None
+        raise origin.error(["data", "database"], str(error)) from None
+    return with_spin_orbit(database) if study.data.spin_orbit else database
 
 
-def read_functional(name: str, source: Source, keys: Keys) -> AnyFunctional:
-    """A file is looked for beside the study."""
-    beside = source.path.parent / name
-    try:
-        return load_functional(beside if len(name) < 255 and beside.is_file() else name)
-    except InputError as error:
-        raise source.error(keys, str(error)) from None
+def make_plan(study: AnyStudy, origin: Origin, database: Database, **requests: bool) -> Plan[AnyStudy]:
+    """Select a study's data, and give each species its level. Nothing is computed.
 
+    Parameters
+    ----------
+    study, origin
+        The settings, and where errors in them should point.
+    database
+        The study's database, which is not changed.
+    **requests
+        Fields of `Level` that a study file cannot give, such as `volumes`.
 
-def make_plan(study: AnyComputation, source: Source, database: Database, **level: bool) -> Plan[AnyComputation]:
-    """`level` has settings of Level that a study file cannot give."""
-    data = select_data(study, source, database)
-    plan = Plan(study, data, left_out=dict(data.left_out))
-    jobs = _Jobs(plan, level)
+    Raises
+    ------
+    InputError
+        If a setting does not suit the data, or no reaction is left.
+    """
+    data = select_data(study, origin, database)
+    maker = JobMaker(study, origin, **requests)
+    points = []
+    left_out = dict(data.left_out)
     for reaction in data.reactions:
-        if parts := jobs.for_reaction(reaction):
-            plan.points.append(Point(reaction, data.datasets[reaction.dataset], parts, _bonds(plan, reaction)))
-    if not plan.points:
-        raise source.error(
-            ["data"], "no reaction is left" + "".join(f"; {why}" for why in [*plan.left_out.values()][:1])
-        )
-    used = {name for point in plan.points for name in point.reaction.species}
-    plan.warnings += [warning.message for warning in database.warnings if warning.species in used]
-    return plan
+        if any(maker.lacks_basis(data.database.species[name], reaction.dataset) for name in reaction.species):
+            left_out[reaction.name] = "the database prescribes a custom basis that it does not hold"
+            continue
+        observable = _observable(study, origin, reaction, data.database)
+        jobs = tuple(maker.job(species, reaction.dataset) for species in observable.species)
+        points.append(Point(observable, data.datasets[reaction.dataset], jobs))
+    if not points:
+        causes = [f"{condition} removed {count:,}" for condition, count in data.removed_by.items()]
+        causes += list(left_out.values())[:1]
+        raise origin.error(["data"], "; ".join(["no reaction is left", *causes]))
+    warnings = database.warnings_about(point.reaction for point in points)
+    warnings += basis_of(points).warnings
+    return Plan(study, origin, data, tuple(points), left_out, tuple(warnings))
 
 
-def _bonds(plan: Plan[Any], reaction: Reaction) -> int:
-    own = plan.study.datasets.get(reaction.dataset)
-    if not own or not own.per_bond:
-        return 1
-    stated = next((count for pattern, count in own.bonds.items() if matches(reaction.name, [pattern])), None)
-    return stated or bonds_broken([(n, plan.data.database.species[name]) for n, name in reaction.parts])
-
-
-class _Jobs:
-    """Gives each species its level: the dataset's setting, else the database's, else the study's."""
-
-    def __init__(self, plan: Plan[Any], level: dict[str, bool]) -> None:
-        self._plan, self._level = plan, level
-        self._by_content: dict[str, Job] = {}
-        self._job = cache(self._new_job)
-
-    def for_reaction(self, reaction: Reaction) -> tuple[tuple[float, Job], ...]:
-        study = self._plan.study
-        own = study.datasets.get(reaction.dataset, DatasetSettings())
-        parts = [(coefficient, self._plan.data.database.species[name]) for coefficient, name in reaction.parts]
-        has_basis = own.basis and study.level.from_datasets
-        if study.level.from_database and not has_basis and any(species.basis == CUSTOM_BASIS for _, species in parts):
-            self._plan.left_out[reaction.name] = "the database prescribes a custom basis that it does not hold"
-            return ()
-        if own.counterpoise:
-            try:
-                parts = with_counterpoise(parts)
-            except InputError as error:
-                keys = ["datasets", reaction.dataset, "counterpoise"]
-                raise self._plan.source.error(keys, f"{reaction.name}: {error}") from None
-        dataset = reaction.dataset if reaction.dataset in study.datasets and study.level.from_datasets else None
-        return tuple((coefficient, self._job(species, dataset)) for coefficient, species in parts)
-
-    def _new_job(self, species: Species, dataset: str | None) -> Job:
-        study, source = self._plan.study, self._plan.source
-        common, own = study.level, study.datasets[dataset] if dataset else DatasetSettings()
-        prescribed = species if common.from_database else replace(species, basis=None, grid=None)
-        basis_keys = ["datasets", dataset or "", "basis"] if own.basis else ["level", "basis"]
-        if not (basis := own.basis or prescribed.basis or common.basis):
-            raise source.error(basis_keys, "this key is required")
-        element_bases = {symbol: self._basis(entry.basis) for symbol, entry in common.elements.items() if entry.basis}
-        basis = self._basis(basis)
-        for symbol in dict.fromkeys(species.symbols):
-            try:
-                element_basis(element_bases.get(symbol, basis), symbol)
-            except InputError as error:
-                keys = ["level", "elements", symbol, "basis"] if symbol in element_bases else basis_keys
-                raise source.error(keys, f"for {species.name}: {error}") from None
+def _observable(study: Study, origin: Origin, reaction: Reaction, database: Database) -> Observable:
+    """What the reaction measures, with its dataset's settings."""
+    settings = study.settings_of(reaction.dataset)
+    observable = observable_of(reaction, database.species)
+    if settings.per_bond:
+        stated = [count for pattern, count in settings.bonds.items() if matches(reaction.name, [pattern])]
         try:
-            level = Level(
-                basis,
-                own.grid or prescribed.grid or common.grid,
-                own.nlc_grid or common.nlc_grid,
-                tuple(common.extra_grids if own.extra_grids is None else own.extra_grids),
-                element_bases,
-                {symbol: entry.grid for symbol, entry in common.elements.items() if entry.grid},
-                **common.model_dump(
-                    include={"exact_integrals", "unrestricted", "stability", "gradient_tolerance", "max_cycles"}
-                ),
-                **self._level,
-            )
-            level.check_electrons(species)
+            observable = observable.per_bond(stated[0] if stated else None)
         except InputError as error:
-            raise source.error(["level"], f"{species.name}: {error}") from None
-        return self._by_content.setdefault(
-            content_key([species.fingerprint, level.definition(species)]), Job(species, level)
-        )
-
-    def _basis(self, name: str) -> str:
-        """A basis file is looked for beside the study."""
-        path = self._plan.source.path.parent / name
-        return str(path.resolve()) if "." in name and len(name) < 255 and path.is_file() else name
+            raise origin.error(["datasets", reaction.dataset, "per_bond"], f"{reaction.name}: {error}") from None
+    if settings.counterpoise:
+        try:
+            observable = observable.with_counterpoise()
+        except InputError as error:
+            raise origin.error(["datasets", reaction.dataset, "counterpoise"], f"{reaction.name}: {error}") from None
+    return observable

@@ -1,4 +1,12 @@
 """Results for people and programs: terminal text, JSON and CSV files, and the HTML reports with their figures."""
 
-from xcforge.workflows.reports.conditions import describe_conditions, named_functionals
-from xcforge.workflows.reports.result_files import common_result, described_datasets, file_stem, write_csv, write_result
+from typing import TYPE_CHECKING
+
+from xcforge.workflows.lazy import import_on_use
+
+if TYPE_CHECKING:
+    from xcforge.workflows.reports.conditions import describe_conditions
+    from xcforge.workflows.reports.describing import common_fields, describe_datasets, statistics_by_dataset, what_ran
+    from xcforge.workflows.reports.result_files import file_stems, write_csv, write_result
+else:
+    __getattr__ = import_on_use(__name__)

@@ -1,31 +1,49 @@
 """The HTML reports: each is one file with nothing to fetch."""
 
 import json
+import re
 from pathlib import Path
-from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined, TemplateError
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from pydantic import ValidationError
 
 from xcforge.datasets.analysis import RMSD_NAMES
 from xcforge.datasets.errors import InputError
 from xcforge.datasets.files import read_text, write_text
+from xcforge.workflows.reports import assessment_figures, design_figures, factor_figures, mbd_figures
+from xcforge.workflows.results import RESULT_KINDS, StudyResult, read_result
 
-RESULT_VERSION = 1
-# By the kind of study: its result and its report.
-FILES = {
-    "design": ("result.json", "report.html"),
-    "assessment": ("assessment.json", "assessment.html"),
-    "mbd": ("mbd.json", "mbd.html"),
-}
+_HEADING = re.compile(r'<h2 id="(?P<anchor>[^"]+)">(?P<title>.*?)</h2>')
 
 
-def _number(value: Any, digits: int = 3) -> str:
-    return "\u2013" if value is None else f"{value:z,.{digits}f}"
+def write_report(folder: str | Path) -> Path:
+    """Write the report of each finished study in a folder again, from its JSON file. Nothing is computed.
+
+    Parameters
+    ----------
+    folder
+        The output folder of a design, an assessment or a calibration, or of several.
+
+    Returns
+    -------
+    The first report.
+    """
+    files = [Path(folder, kind.json_file) for kind in RESULT_KINDS.values()]
+    reports = [_rewrite(file) for file in files if file.is_file()]
+    if not reports:
+        raise InputError(f"{folder}: no study has finished in this folder")
+    return reports[0]
 
 
-def write_page(result: dict[str, Any], target: Path) -> None:
-    from xcforge.workflows.reports import assessment_figures, design_figures, factor_figures, mbd_figures
+def write_study_page(folder: Path, result: StudyResult) -> Path:
+    """Write a result's report, and return its path."""
+    target = folder / result.html_file
+    write_page(target, f"{result.kind}.html", **dict(result))
+    return target
 
+
+def write_page(target: Path, template: str, **values: object) -> None:
+    """Fill one of this folder's templates with values, which are escaped."""
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -33,7 +51,7 @@ def write_page(result: dict[str, Any], target: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": _number, "entry": lambda table, key: table.get(key, 0)}
+    environment.filters |= {"number": _number, "count_of": _count_of, "headings": _HEADING.findall}
     environment.globals |= {
         "rmsd_names": RMSD_NAMES,
         "assessment_figures": assessment_figures,
@@ -41,22 +59,24 @@ def write_page(result: dict[str, Any], target: Path) -> None:
         "factor_figures": factor_figures,
         "mbd_figures": mbd_figures,
     }
-    write_text(target, environment.get_template(f"{result['kind']}.html").render(result))
+    write_text(target, environment.get_template(template).render(values))
 
 
-def write_report(folder: str | Path) -> Path:
-    """Write the report of each finished study in the folder again, from its JSON file. Returns the first."""
-    finished = [
-        (Path(folder, source), Path(folder, page)) for source, page in FILES.values() if Path(folder, source).is_file()
-    ]
-    if not finished:
-        raise InputError(f"{folder}: no study has finished in this folder")
-    for source, target in finished:
-        try:
-            result = json.loads(read_text(source))
-            if result["format_version"] != RESULT_VERSION or result["kind"] not in FILES:
-                raise ValueError(f"format {result['format_version']}; this xcforge reads {RESULT_VERSION}")
-            write_page(result, target)
-        except (ValueError, KeyError, TypeError, TemplateError) as error:
-            raise InputError(f"{source}: not a result that can be reported ({error}); run the study again") from None
-    return finished[0][1]
+def _rewrite(file: Path) -> Path:
+    text = read_text(file)
+    try:
+        return write_study_page(file.parent, read_result(json.loads(text)))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}"
+    except (ValueError, LookupError, RecursionError) as error:
+        cause = str(error)
+    raise InputError(f"{file}: not a result that can be reported ({cause}); run the study again")
+
+
+def _count_of(counts: dict[str, int], name: str) -> int:
+    return counts.get(name, 0)
+
+
+def _number(value: float | None, digits: int = 3) -> str:
+    return "\u2013" if value is None else f"{value:z,.{digits}f}"

@@ -2,21 +2,23 @@
 
 import csv
 import json
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from pyscf import dft, gto
 
-from xcforge.datasets import InputError, Species, load_database
+from xcforge.datasets import Database, Dataset, InputError, Reaction, Species, load_database
 from xcforge.datasets.analysis.bonds import compare_structures
 from xcforge.datasets.sources.rare_gas import PARAMETERS
 from xcforge.datasets.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
 from xcforge.functional import EnhancedExchange
 from xcforge.workflows import assess_functionals, check_conditions, run_study, write_report
 from xcforge.workflows.assessment import error_tables
-from xcforge.workflows.commands.run import prepare
-from xcforge.workflows.planning.observables import reference_of
+from xcforge.workflows.commands.workflow import prepare
+from xcforge.workflows.planning import Point
+from xcforge.workflows.planning.observables import ReactionEnergy
+
+pytestmark = pytest.mark.usefixtures("in_process")
 
 
 def stock(atoms, xc, spin=0, basis="6-31G", grid=(30, 50)):
@@ -43,7 +45,7 @@ def test_statistics_equal_those_of_stock_pyscf_under_the_names_as_typed(project,
         "--basis",
         "6-31G",
     ]
-    result = project.json(*command, "--grid", "30,50", "--exact-integrals")
+    result = project.call_json(*command, "--grid", "30,50", "--exact-integrals")
     assert list(result["functionals"]) == ["b3LYP", "B88,LYP", "VT{8,4}", fitted]
     for xc in ("b3LYP", "B88,LYP"):
         h, li = stock("H", xc, 1), stock("Li", xc, 1)
@@ -51,8 +53,11 @@ def test_statistics_equal_those_of_stock_pyscf_under_the_names_as_typed(project,
         expected = {"rmsd": np.sqrt(np.mean(errors**2)), "mad": np.abs(errors).mean(), "msd": errors.mean()}
         expected |= {"n": 2, "max": np.abs(errors).max()}
         assert result["functionals"][xc] == {"=stretched$": pytest.approx(expected, abs=1e-3)}
-    again = project.cli(*command, "--grid", "30,50", "--exact-integrals").stdout
+    parts = result["what_ran"]["functionals"]["B88,LYP"]["libxc"]
+    assert [part["name"] for part in parts] == ["GGA_X_B88", "GGA_C_LYP"]
+    again = project.call(*command, "--grid", "30,50", "--exact-integrals").stdout
     assert "0 computed, 16 reused" in again
+    assert "b3LYP is libxc: HYB_GGA_XC_B3LYP" in again
     out = project.folder / "runs/assess"
     assert next(csv.DictReader((out / "assessment.csv").open(encoding="utf-8-sig")))["dataset"] == "'=stretched$"
     (out / "assessment.html").unlink()
@@ -96,10 +101,10 @@ def test_convergence_tables_for_bases_counterpoise_and_grids(project):
 def test_minima_of_curves_are_those_of_the_potential(tmp_path):
     points = plan_of(tmp_path, "starter", 'datasets = ["RG6"]').points
     values = {
-        point.reaction.name: 1.0 / point.reaction.distance if "Ar" in point.reaction.curve else 2 * reference_of(point)
+        point.reaction.name: 1.0 / point.reaction.distance if "Ar" in point.reaction.curve else 2 * point.reference
         for point in points
     }
-    table = error_tables.by_curve(points, values)["RG6"]
+    table = error_tables.by_curve(points, values)["RG6"].as_json()
     assert table["curves"]["RG6_NeNe"]["reference"][0] == pytest.approx(
         PARAMETERS["Ne", "Ne"][-1] * ANGSTROM_PER_BOHR, abs=0.02
     )
@@ -111,20 +116,53 @@ def test_minima_of_curves_are_those_of_the_potential(tmp_path):
     assert table["curves"]["RG6_NeNe"]["computed"][1] == pytest.approx(-2 * 0.084, abs=2e-3)
 
 
+def errors_on(database, error_of):
+    """The error of each reaction for which `error_of` gives one."""
+    points = [Point(ReactionEnergy(r, ()), database.datasets[r.dataset], ()) for r in database.reactions]
+    return {point: error for point in points if (error := error_of(point)) is not None}
+
+
+def test_wtmad2_weighs_each_set_by_its_size_over_its_mean_energy():
+    references = {"small": [1.0, -3.0], "large": [50.0, 100.0, 150.0]}
+    reactions = [
+        Reaction(f"{name}_{energy}", name, (), energy / KCAL_PER_HARTREE)
+        for name, energies in references.items()
+        for energy in energies
+    ]
+    datasets = {"small": Dataset(datatype="weak"), "large": Dataset(datatype="strong")}
+    database = Database("GMTKN55", reactions=reactions, datasets=datasets)
+    errors = errors_on(database, lambda point: {"small": -0.5, "large": 4.0}[point.reaction.dataset])
+    score = error_tables.wtmad2_of(database, errors)
+    weak, strong = 56.84 / 2 * 0.5, 56.84 / 100 * 4
+    assert score.values == pytest.approx({"total": (2 * weak + 3 * strong) / 5, "weak": weak, "strong": strong})
+    assert score.complete
+    # A set's scale is that of all its reactions, whichever of them were computed.
+    part = error_tables.wtmad2_of(database, errors_on(database, lambda point: 4.0 if point.reference > 120 else None))
+    assert (part.n, part.of, part.complete, part.values["total"]) == (1, 5, False, pytest.approx(strong))
+
+
 def test_wtmad2_has_the_scale_of_its_paper(databases):
-    """56.84 is the mean over the 55 sets of their mean absolute energies, so errors of 1% give 0.5684."""
+    """Its Table 1 has a mean energy of 1.83 kcal/mol for ACONF, and 194 barrier heights."""
     database = load_database(databases / "ACCDB/Databases/GMTKN/GMTKN55")
-    points = [SimpleNamespace(reaction=r, dataset=database.datasets[r.dataset], bonds=1) for r in database.reactions]
-    plan = SimpleNamespace(points=points, data=SimpleNamespace(database=database))
-    values = {point.reaction.name: 1.01 * reference_of(point) for point in points}
-    result = error_tables.wtmad2_of(plan, values)
-    assert (result["complete"], list(result["values"].values())) == (True, pytest.approx([0.5684] * 6))
-    # The paper's Table 1 has 1.83 kcal/mol for ACONF.
-    result = error_tables.wtmad2_of(
-        plan, {p.reaction.name: reference_of(p) + 1 for p in points if p.reaction.dataset == "ACONF"}
-    )
-    assert (result["complete"], result["values"]["total"]) == (False, pytest.approx(56.84 / 1.83, rel=0.005))
-    assert error_tables.by_datatype(points, values)["barrier heights"]["n"] == 194
+    errors = errors_on(database, lambda point: 1.0 if point.reaction.dataset == "ACONF" else None)
+    assert error_tables.wtmad2_of(database, errors).values["total"] == pytest.approx(56.84 / 1.83, rel=0.005)
+    assert error_tables.by_datatype(errors_on(database, lambda _: 1.0))["barrier heights"].n == 194
+
+
+def test_minnesota_is_assessed_per_bond_with_its_totals_and_can_have_spin_orbit_terms(databases, project):
+    minnesota = databases / "ACCDB/Databases/Minnesota"
+    plan = plan_of(project.folder, minnesota, 'datasets = ["MR-MGN-BE17"]')
+    assert {point.name: point.observable.bonds for point in plan.points}["MR-MGN-BE17_2"] == 2  # CO2
+    plan = plan_of(project.folder, minnesota, 'datasets = ["MR-MGN-BE17"]\n[datasets.MR-MGN-BE17]\nper_bond = false')
+    assert {point.observable.bonds for point in plan.points} == {1}
+    errors = {point: (-1.0) ** number for number, point in enumerate(plan.points)}
+    total = error_tables.totals_of(plan.data.database, errors)["MGBE137"]
+    assert (total.n, total.of, total.mad) == (17, 137, 1.0)
+
+    plain, coupled = (plan_of(project.folder, minnesota, f"spin_orbit = {on}").points for on in ("false", "true"))
+    assert not any(point.reaction.offset for point in plain)
+    chlorine = next(p for p in coupled if sorted(job.species.formula for job in p.jobs) == ["Cl", "Cl2"])
+    assert KCAL_PER_HARTREE * abs(chlorine.reaction.offset) == pytest.approx(59.75 - 58.07, abs=0.01)
 
 
 def test_heats_of_formation_and_bond_lengths(project):
@@ -199,8 +237,8 @@ def test_bad_requests_are_refused_before_anything_is_written(options, cause, pro
 
 def test_conditions_on_the_command_line(project, finished):
     fitted = str(finished[0].folder / "runs/study/functional.json")
-    assert "large-s decay, exchange" in project.cli("conditions", "--xc", f"VT{{8,4}},{fitted}").stdout
-    assert "Enhancement factors against" in (project.folder / "conditions.html").read_text(encoding="utf-8")
+    assert "large-s decay, exchange" in project.call("conditions", "--xc", f"VT{{8,4}},{fitted}").stdout
+    assert "Enhancement factors against" in project.read("conditions.html")
     result = check_conditions(["HF", "SVWN", fitted])
     assert json.dumps(result, allow_nan=False)
     assert result["functionals"]["HF"]["exchange"] == pytest.approx(result["functionals"]["SVWN"]["exchange"])

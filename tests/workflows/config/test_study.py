@@ -7,15 +7,16 @@ import pytest
 
 from xcforge.datasets import InputError
 from xcforge.workflows import preview_study, run_study, write_template
-from xcforge.workflows.commands.run import prepare
-from xcforge.workflows.config.study import Study
-from xcforge.workflows.design.forms import descriptor, make_forms
+from xcforge.workflows.commands.workflow import prepare
+from xcforge.workflows.config import DesignStudy
+from xcforge.workflows.design.descriptors import descriptor
+from xcforge.workflows.design.forms import make_forms
 from xcforge.workflows.execution.placement import cluster_config
-from xcforge.workflows.planning.plan import jobs_of
+from xcforge.workflows.planning import jobs_of
 
 
 def study(guess, **search):
-    return Study.model_validate({"data": {"database": "starter"}, "guess": guess, "search": search})
+    return DesignStudy.model_validate({"data": {"database": "starter"}, "guess": guess, "search": search})
 
 
 def test_the_nine_classes_have_the_fits_of_table_3():
@@ -143,6 +144,31 @@ def test_selecting_reactions(setting, names, project):
     assert [point.reaction.name for point in prepare(project.study).plan.points] == names.split()
 
 
+def test_each_condition_says_how_many_reactions_it_removed(project):
+    project.edit('"db"', '"db"\nexclude_elements = ["He"]\nmax_electrons = 4')
+    project.edit("weight = 2.0", 'exclude_reactions = ["H2*"]')
+    removed = {"datasets.bonds.exclude_reactions": 2, "data.exclude_elements": 1, "data.max_electrons": 1}
+    preview = preview_study(project.study, project.folder / "out")
+    assert (preview["removed_by"], sum(preview["reactions"].values())) == (removed, 9 - 4)
+    assert "2 by datasets.bonds.exclude_reactions, 1 by" in project.call("run", "study.toml", "--dry-run").stdout
+    project.edit("max_electrons = 4", 'elements = ["Ne"]')
+    with pytest.raises(InputError, match=r"no reaction is left; data\.elements removed 9"):
+        prepare(project.study)
+
+
+def test_a_study_can_ask_for_cartesian_functions_and_is_warned_where_a_basis_expects_them(project):
+    project.edit("6-31G", "6-31G*")
+    assert any("Cartesian" in warning for warning in prepare(project.study).plan.warnings)
+    project.edit("[level]", "[level]\ncartesian = true")
+    plan = prepare(project.study).plan
+    assert (plan.warnings, {job.level.cartesian for job in jobs_of(plan.points)}) == ((), {True})
+
+
+def test_a_new_dataset_can_take_every_nth_reaction(project):
+    project.append('[datasets.some]\ntaken_from = ["bonds"]\nevery = 2\nrole = "holdout"')
+    assert [point.name for point in prepare(project.study).plan.having("holdout")] == ["H2short", "Li2"]
+
+
 def test_levels_by_dataset_and_element_and_equal_species_once(project):
     (project.folder / "db" / "copy.xyz").write_text((project.folder / "db" / "H2.xyz").read_text())
     project.append("again,=stretched$,test,copy -> 2 H,109.5", "db/reactions.csv")
@@ -152,7 +178,7 @@ def test_levels_by_dataset_and_element_and_equal_species_once(project):
     project.edit(
         "weight = 2.0", 'basis = "cc-pVDZ"\ngrid = "40,86"\n[level.elements.Li]\nbasis = "sto-3g"\ngrid = [50, 110]'
     )
-    jobs = {point.reaction.name: point.parts[-1][1] for point in prepare(project.study).plan.points}
+    jobs = {point.reaction.name: point.jobs[-1] for point in prepare(project.study).plan.points}
     labels = {
         name: (job.level.basis_label(job.species), *job.level.grid_labels(job.species)) for name, job in jobs.items()
     }

@@ -1,7 +1,7 @@
 """The papers' protocols: the shipped studies, and each of their stages on a tiny database."""
 
 import json
-import shutil
+import re
 from collections import Counter
 from itertools import combinations
 
@@ -13,17 +13,13 @@ from scipy.optimize import minimize, minimize_scalar
 from xcforge.datasets import InputError, Species, load_database
 from xcforge.functional import Functional, Level, load_functional, single_point
 from xcforge.search import Matrix
-from xcforge.workflows import preview_study, run_study
-from xcforge.workflows.commands.run import prepare
-from xcforge.workflows.reports.terminal import show_design
-
-
-def run(project):
-    return run_study(project.study, project.folder / "out", workers=2)
+from xcforge.workflows import preview_study
+from xcforge.workflows.commands.workflow import prepare
+from xcforge.workflows.reports.terminal import show_study
 
 
 def page(project):
-    return (project.folder / "out/report.html").read_text(encoding="utf-8")
+    return project.read("out/report.html")
 
 
 def provenances(project):
@@ -46,13 +42,13 @@ def sizes(work, role):
 
 def test_gga_limits_has_the_papers_fits_classes_and_datasets(shipped):
     work = shipped("gga-limits")
-    assert work.search_work(1)[0] == 491_508
-    assert {functional.name for functional, _ in work.known_work()[:9]} == {
+    assert work.search_cost(1).fits == 491_508
+    assert [batch.functional.name for batch in work.known_work()[:4]] == [
         "LSDA",
         "LSDA+VV10",
         "SR-LSDA",
         "SR-LSDA+VV10",
-    }
+    ]
     table_2 = {"HAT707nonMR": 505, "ISOMERIZATION20": 18, "EA6": 6, "IP6": 6, "AE8": 8, "NBC10A2": 37, "BzDC215": 108}
     assert sizes(work, "train").items() >= table_2.items()
     assert sum(point.dataset.kind == "TC" for point in work.plan.having("train")) == 787
@@ -64,32 +60,39 @@ def test_gga_limits_has_the_papers_fits_classes_and_datasets(shipped):
         ("train", "TC", 1), ("train", "TC", 5), ("train", "NC", 10), ("test", "TC", 2.5), ("test", "NC", 25),
         ("test", "RG", 2500),
     }  # fmt: skip
-    bases = {(point.dataset.kind, point.parts[0][1].level.basis) for point in work.plan.points}
+    bases = {(point.dataset.kind, point.jobs[0].level.basis) for point in work.plan.points}
     assert bases == {("TC", "aug-cc-pVQZ"), ("TC", "aug-cc-pCVQZ"), ("NC", "aug-cc-pVTZ"), ("RG", "aug-cc-pVQZ")}
 
 
 @pytest.mark.parametrize(
-    ("name", "first_size", "forms", "guess"),
+    ("name", "first_size", "forms", "guess", "lacking"),
     [
-        ("wb97x-v", None, 16_383, "SR-LSDA+VV10"),
-        ("b97m-v", 7, 1_473_109_704, "LSDA+VV10"),
-        ("wb97m-v", 7, 2_898_753_715, "SR-LSDA+VV10"),
+        ("wb97x-v", None, 16_383, "SR-LSDA+VV10", 6),
+        ("b97m-v", 7, 1_473_109_704, "LSDA+VV10", 4),
+        ("wb97m-v", 7, 2_898_753_715, "SR-LSDA+VV10", 0),
     ],
 )
-def test_the_other_shipped_designs_have_their_papers_spaces(name, first_size, forms, guess, shipped):
+def test_the_other_shipped_designs_have_their_papers_spaces(name, first_size, forms, guess, lacking, shipped):
     work = shipped(name)
     (space,) = work.forms
-    assert (space.jobs[0][0].count(first_size) if first_size else space.count()) == forms
+    assert (space.searches[0][0].count(first_size) if first_size else space.count()) == forms
     assert work.plan.study.first_functional().name == guess
-    assert "MGCDB84 lacks" in work.plan.study.note
-    assert work.plan.having("holdout")
+    # The note names the paper's datasets that are missing, and they are.
+    sentence = work.plan.study.note.partition(". ")[0].removeprefix("MGCDB84 lacks")
+    named = re.findall(r"\b[A-Z]\w*\d\w*", sentence)
+    assert len(named) == lacking
+    assert work.plan.data.database.datasets.keys().isdisjoint(named)
+    assert all(sizes(work, role) for role in ("train", "test", "holdout"))
+    assert work.plan.left_out == {}
+    if name == "wb97m-v":
+        assert work.reaction_counts() == {"train": 870, "test": 2964, "holdout": 1152}
 
 
 def test_the_shipped_gam_study_has_26_terms_and_errors_per_bond(shipped):
     work = shipped("gam")
     assert len(work.forms[0].terms) == 26
-    assert sizes(work, "train").items() >= {"DGL6": 6, "3dAEE7": 5, "MR-TMD-BE2": 2, "SR-MGN-BE107": 99}.items()
-    bonds = {point.reaction.name: point.bonds for point in work.plan.points}
+    assert sizes(work, "train").items() >= {"DGL6": 6, "3dAEE7": 6, "MR-TMD-BE2": 2, "SR-MGN-BE107": 102}.items()
+    bonds = {point.name: point.observable.bonds for point in work.plan.points}
     # Propene, CO2, VF5, Fe(CO)5 to Fe and CO, and a barrier.
     assert [bonds[n] for n in ("SR-MGN-BE107_5", "MR-MGN-BE17_2", "MR-TM-BE13_2", "MR-TM-BE13_8", "HTBH38_1")] == [
         8,
@@ -98,14 +101,16 @@ def test_the_shipped_gam_study_has_26_terms_and_errors_per_bond(shipped):
         5,
         1,
     ]
-    assert all(job.level.stability for point in work.plan.points for _, job in point.parts)
+    assert len(work.plan.left_out) == 6
+    assert sum(point.reaction.offset != 0 for point in work.plan.points) > 50  # spin-orbit terms
+    assert all(job.level.stability for point in work.plan.points for job in point.jobs)
 
 
 def test_nine_classes_come_from_four_sets_of_scfs(project):
     project.edit("[30, 50]", "[30, 50]\nnlc_grid = [20, 50]")
     project.append('[classes]\nexchange = ["local", "global", "range-separated"]\ndispersion = ["none", "d2", "vv10"]')
     project.append('[compare]\nfunctionals = ["PBE"]\n[resampling]\nresamples = 0')
-    preview, result = preview_study(project.study, project.folder / "out"), run(project)
+    preview, result = preview_study(project.study, project.folder / "out"), project.run()
     assert (result["computed"], result["reused"], preview["to_compute"]) == (5 * 9, 0, 5 * 9)
     assert result["fits"] == preview["fits"] == 3 * ((31 + 32) + (31 + 63) + (63 + 96))
     assert [entry["name"] for entry in result["classes"]] == [x + d for x in "LGR" for d in "NDV"]
@@ -114,12 +119,14 @@ def test_nine_classes_come_from_four_sets_of_scfs(project):
     assert (with_d2.omega, with_d2.vv10, "d2" in with_d2.coefficients) == (0.3, None, True)
     assert result["compared_functionals"][0]["rmsds"]["Total"] > result["selected"]["wrmsd"]
     assert page(project).count("by class") == 3
+    assert result["what_ran"]["functionals"]["PBE"]["libxc"][0]["name"] == "GGA_X_PBE"
+    assert "PBE is libxc: GGA_X_PBE + GGA_C_PBE" in page(project)
 
 
-def test_minima_over_all_fits_and_a_named_forms_rank_equal_lstsq(project, finished):
-    shutil.copytree(finished[0].folder / "runs/study", project.folder / "out")
+def test_minima_over_all_fits_and_a_named_forms_rank_equal_lstsq(resumed):
+    project = resumed
     project.edit('uniform_gas = "both"\ntop = 5', 'top = 50\n[compare.forms]\nmine = ["css_01", "exx", "cos_01"]')
-    result, matrix = run(project), Matrix.load(project.folder / "out/matrix.npz")
+    result, matrix = project.run(), Matrix.load(project.folder / "out/matrix.npz")
     root, exx = np.sqrt(matrix.w_train), matrix.terms.index("exx")
 
     def errors(columns):
@@ -147,7 +154,7 @@ def test_the_whole_loop_runs_in_order_and_the_holdout_set_changes_nothing(projec
     )
     (project.folder / "db/late.xyz").write_text("2\n0 1\nH 0 0 0\nH 0 0 0.85\n")
     project.append("late,unseen,holdout,H + H -> late,-105", "db/reactions.csv")
-    result, stored = run(project), provenances(project)
+    result, stored = project.run(), provenances(project)
     frozen = result["freezing"][-1]["frozen"]
     assert [guess["name"] for guess in result["guesses"]] == ["LSDA", "Best 2"]
     assert set(result["guesses"][1]["coefficients"]) == {"x_00", "css_00", "cos_00", "exx", *frozen}
@@ -161,12 +168,12 @@ def test_the_whole_loop_runs_in_order_and_the_holdout_set_changes_nothing(projec
     assert stored[first_late][1]["functional"] == result["selected"]["functional"]
     assert result["compared_forms"][0]["holdout"]["n"] == 1
     assert "Best 2" in page(project)
-    show_design(result)
+    show_study(result)
     line = next(line for line in capsys.readouterr().out.splitlines() if "plain, refitted" in line)
     assert line.split()[-1] == f"{result['compared_forms'][0]['holdout']['wrmsd']:.4f}"
 
     project.edit("-105", "-5000", "db/reactions.csv")
-    again = run(project)
+    again = project.run()
     assert (again["computed"], again["selected"]["coefficients"]) == (0, result["selected"]["coefficients"])
     assert again["selected"]["holdout"]["wrmsd"] > 4000
 
@@ -175,7 +182,7 @@ def test_a_scan_takes_its_best_point_as_the_guess(project):
     project.edit('"global"', '"range-separated"\ndispersion = "vv10"')
     project.edit("[30, 50]", "[30, 50]\nnlc_grid = [20, 50]")
     project.append('[scan]\nomega = [0.2, 0.6]\nvv10_b = [5.0, 7.0]\ndatasets = ["bonds"]\nterms = ["x_01"]')
-    result = run(project)
+    result = project.run()
     best = min(result["scan"], key=lambda row: row["wrmsd"])
     assert len({row["wrmsd"] for row in result["scan"]}) == 4
     functional = Functional.load(project.folder / "out/functional.json")
@@ -193,7 +200,7 @@ def test_the_smooth_fit_minimises_equation_14_with_bond_lengths_and_becomes_self
     project.append(
         '[datasets.lengths]\nrole = "train"\ninverse_weight = 0.01\nbond_lengths = { H2 = 0.741, LiH = 1.595 }'
     )
-    result = run(project)
+    result = project.run()
     with np.load(project.folder / "out/matrix.npz") as file:
         a, b, names, terms = file["A"], file["b"], file["dataset"], file["terms"].tolist()
     lsda = np.array([float(term.endswith("_00")) for term in terms])
@@ -209,10 +216,10 @@ def test_the_smooth_fit_minimises_equation_14_with_bond_lengths_and_becomes_self
     assert next(row["unfitness"] for row in result["smoothing"] if row["chosen"]) == pytest.approx(unfitness(ours))
     assert unfitness(ours) <= min(minimize(unfitness, start).fun for start in (lsda, ours)) + 1e-5
     assert np.all(np.diff([row["roughness"] for row in result["smoothing"]]) < 0)
-    assert "Li2,bonds,train,4.0,-12.2" in (project.folder / "out/reactions.csv").read_text(encoding="utf-8")
+    assert "Li2,bonds,train,4.0,-12.2" in project.read("out/reactions.csv")
 
     project.append("[self_consistency]\nmax_cycles = 8\ntolerance = 0.003")
-    result = run(project)
+    result = project.run()
     assert result["selected"]["self_consistent"]
     functional = load_functional(project.folder / "out/functional.json")
 
@@ -221,18 +228,18 @@ def test_the_smooth_fit_minimises_equation_14_with_bond_lengths_and_becomes_self
             Species.from_angstrom("", "HH", [0, 0, 0, 0, 0, r]), functional, Level("6-31G", (30, 50))
         ).energy
 
-    row = next(r for r in (project.folder / "out/reactions.csv").read_text().splitlines() if r.startswith("lengths_H2"))
+    row = next(r for r in project.read("out/reactions.csv").splitlines() if r.startswith("lengths_H2"))
     found = minimize_scalar(energy, bounds=(0.68, 0.84), options={"xatol": 1e-4}).x
     assert 0.741 + float(row.split(",")[5]) == pytest.approx(found, abs=3e-4)
     assert "Error against smoothness" in page(project)
-    show_design(result)
+    show_study(result)
     assert "The smooth fit with lambda = 3 (self-consistent)" in capsys.readouterr().out
 
 
 def test_the_subset_search_takes_the_nonseparable_family(project):
     project.edit('"global"', '"local"')
     project.edit("top = 5", 'terms = "nonseparable"\nsizes = "1-3"')
-    result = run(project)
+    result = project.run()
     assert result["fits"] == 8 + 28 + 56
     for best in result["best"]:
         assert best["uniform_gas"] == {"nx_00", "nx_01"}.isdisjoint(best["terms"])
@@ -242,7 +249,7 @@ def test_the_subset_search_takes_the_nonseparable_family(project):
 def test_a_study_extends_another_and_errors_point_into_either(project):
     child = project.folder / "child.toml"
     child.write_text('extends = "study.toml"\n[level]\nbasis = "3-21G"\n')
-    level = prepare(child).plan.points[0].parts[0][1].level
+    level = prepare(child).plan.points[0].jobs[0].level
     assert (level.basis, level.grid) == ("3-21G", (30, 50))
     project.edit("top = 5", "topp = 5")
     with pytest.raises(InputError, match=r"child.toml extends .*study.toml, line 20: search.topp: unknown key"):
@@ -266,6 +273,8 @@ def test_a_study_extends_another_and_errors_point_into_either(project):
         ("[datasets.new]\nbond_lengths = { H2O = 1.0 }", "not the formula of a diatomic"),
         ("[datasets.new]\nbond_lengths = { H2 = { length = 0.7, multiplicity = 2 } }", "multiplicity 2"),
         ("[datasets.new]\nbond_lengths = { H2 = { lenght = 0.7 } }", "unknown key"),
+        ("[datasets.atoms]\nevery = 2", "every has no meaning"),
+        ('terms = "meta-gag"', "Did you mean 'meta-gga'"),
         ("[datasets.atoms]\nweight = 1\ninverse_weight = 1", "not both"),
     ],
 )

@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shutil
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -11,23 +12,14 @@ import pytest
 import xarray
 
 from xcforge.datasets import read_geometry
+from xcforge.datasets.store import Store
 from xcforge.datasets.units import KCAL_PER_HARTREE
 from xcforge.functional import TERM_NAMES, Functional, Level, single_point
 from xcforge.search import Matrix
 from xcforge.workflows import preview_study, run_study, study_status, write_report
-from xcforge.workflows.commands.run import prepare
+from xcforge.workflows.commands.workflow import prepare
 from xcforge.workflows.errors import StudyError
-
-
-@pytest.fixture
-def resumed(project, finished):
-    """The project with the finished run's output in its folder `out`."""
-    shutil.copytree(finished[0].folder / "runs" / "study", project.folder / "out")
-    return project
-
-
-def run(project, **options):
-    return run_study(project.study, project.folder / "out", workers=options.pop("workers", 2), **options)
+from xcforge.workflows.planning import LinearModel
 
 
 def counts(result):
@@ -64,7 +56,7 @@ def test_the_best_of_each_size_equals_lstsq_on_the_store_as_xarray_reads_it(fini
         assert best["rmsds"]["Total"] == pytest.approx(expected, rel=1e-6)
     provenance = json.loads(data.provenance.values[row["LiH"]])
     assert (provenance["symbols"], provenance["level"]["grids"]) == (["Li", "H"], ["(30,50)"])
-    assert provenance["versions"].keys() == {"xcforge", "pyscf", "libxc"}
+    assert provenance["versions"].keys() >= {"xcforge", "pyscf", "libxc"}
 
 
 def test_the_output_files_agree_with_each_other(finished):
@@ -93,33 +85,80 @@ def test_the_report_is_one_file_and_keeps_users_text_as_text(resumed, finished):
     assert [source[:18] for source in re.findall(r'(?:src|href)="([^#].*?)"', page)] == ["data:image/svg+xml"] * 6
 
 
+def test_the_report_gives_the_result_then_every_warning_then_contents_that_lead_somewhere(resumed):
+    resumed.edit('"db"', '"db"\nexclude_datasets = ["=stretched$"]')
+    result = resumed.run()
+    page = resumed.read("out/report.html")
+    landmarks = [result["selected"]["descriptor"], *result["warnings"], "Only a test.", "<nav>", "<img"]
+    places = [page.index(text) for text in landmarks]
+    assert len(landmarks) == 5
+    assert places == sorted(places)
+    anchors = re.findall(r'<h2 id="(.*?)">', page)
+    assert re.findall(r'<li><a href="#(.*?)">', page) == anchors
+    assert len(set(anchors)) == len(anchors) > 6
+    assert set(re.findall(r'href="#(.*?)"', page)) == set(anchors)
+    assert result["removed_by"] == {"data.exclude_datasets": 2}
+
+
+def without_term(folder, term, species):
+    with Store(folder / "store.zarr") as store:
+        record = next(store[key] for key in store if store[key].name == species)
+        kept = [name != term for name in record.term_names]
+        names = tuple(name for name in record.term_names if name != term)
+        store.write([replace(record, term_names=names, terms=record.terms[:, kept])])
+
+
+def test_a_stored_row_is_computed_again_only_if_it_lacks_a_term_of_the_study(resumed, finished):
+    without_term(resumed.folder / "out", "x_01", "LiH")
+    without_term(resumed.folder / "out", "nx_10", "H2")
+    assert preview_study(resumed.study, resumed.folder / "out")["to_compute"] == 1
+    result = resumed.run()
+    assert counts(result) == (1, 8, 0)
+    assert result["selected"]["coefficients"] == pytest.approx(finished[1]["selected"]["coefficients"], abs=1e-5)
+
+
+def test_a_missing_term_never_reads_as_zero(project):
+    plan = prepare(project.study).plan
+    guess, point = plan.study.first_functional(), plan.points[0]
+    record = single_point(point.jobs[0].species, guess, point.jobs[0].level)
+    short = replace(record, term_names=record.term_names[1:], terms=record.terms[:, 1:])
+    with pytest.raises(StudyError, match="H lacks the term x_00"):
+        LinearModel.of(guess, plan.study.term_names, [point], {point.jobs[0]: short})
+
+
+def test_single_points_are_taken_from_the_runs_that_a_study_names(project, finished):
+    project.edit("title", f"reuse = [{json.dumps(str(finished[0].folder / 'runs/study'))}]\ntitle")
+    assert preview_study(project.study, project.folder / "out")["to_compute"] == 0
+    assert counts(project.run()) == (0, 9, 0)
+
+
 def test_a_rerun_recomputes_just_what_a_change_touches(resumed, finished):
-    again = run(resumed)
+    again = resumed.run()
     assert (counts(again), again["selected"]) == ((0, 9, 0), finished[1]["selected"])
     resumed.edit("2.0", "7.0")
-    reweighted = run(resumed, workers=1)
+    reweighted = resumed.run()
     assert counts(reweighted) == (0, 9, 0)
     assert reweighted["selected"]["coefficients"] != again["selected"]["coefficients"]
     resumed.append('[level.elements.Li]\nbasis = "3-21G"')
     resumed.edit("0.74", "0.75", "db/H2.xyz")
     preview = preview_study(resumed.study, resumed.folder / "out")
     assert (preview["to_compute"], preview["reused"]) == (5, 4)
-    assert counts(run(resumed)) == (5, 4, 0)
+    assert counts(resumed.run()) == (5, 4, 0)
 
 
 def test_one_worker_selects_what_two_do(resumed, finished):
     shutil.rmtree(resumed.folder / "out/search")
-    assert run(resumed, workers=1)["best"] == finished[1]["best"]
+    assert run_study(resumed.study, resumed.folder / "out", workers=1)["best"] == finished[1]["best"]
 
 
 def test_a_truncated_chunk_is_found_and_recomputed(resumed, finished):
     chunk = resumed.folder / "out/store.zarr/terms/c/0/0/0"
     chunk.write_bytes(chunk.read_bytes()[:100])
-    done = resumed.cli("run", "study.toml", "--out", "out")
+    done = resumed.cli("run", "study.toml", "--out", "out", "--workers", 1)
     assert "9 damaged rows" in done.stderr
     assert "Dask dashboard: http://127.0.0.1:" in done.stderr
     assert f"Selected {finished[1]['selected']['descriptor']}" in done.stdout
-    assert json.loads((resumed.folder / "out/result.json").read_text())["selected"]["wrmsd"] == pytest.approx(
+    assert json.loads(resumed.read("out/result.json"))["selected"]["wrmsd"] == pytest.approx(
         finished[1]["selected"]["wrmsd"]
     )
 
@@ -128,13 +167,13 @@ def test_an_unconverged_species_is_left_out_and_announced_everywhere(project):
     project.edit("[30, 50]", "[30, 50]\nmax_cycles = 4\ngradient_tolerance = 1e-5")
     (project.folder / "db/hard.xyz").write_text("2\n0 1\nCr 0 0 0\nC 0 0 3.5\n")
     project.append('hard,atoms,train,"1,hard",-600000', "db/reactions.csv")
-    result = project.json("run", "study.toml", "--out", "out", code=1)
+    result = project.call_json("run", "study.toml", "--out", "out", code=1)
     assert counts(result) == (9, 0, 1)
     assert result["left_out"] == {"hard": "hard unconverged"}
     assert "hard" not in [row["reaction"] for row in table(project.folder / "out/reactions.csv")]
-    assert "The data are incomplete" in (project.folder / "out/report.html").read_text(encoding="utf-8")
+    assert "The data are incomplete" in project.read("out/report.html")
     assert Functional.load(project.folder / "out/functional.json").notes["left_out"] == result["left_out"]
-    assert "hard: unconverged: the orbital gradient" in project.cli("status", "out").stdout
+    assert "hard: unconverged: the orbital gradient" in project.call("status", "out").stdout
     assert preview_study(project.study, project.folder / "out")["to_compute"] == 0
     project.edit("max_cycles = 4", "max_cycles = 60")
     assert preview_study(project.study, project.folder / "out")["to_compute"] == 1
@@ -143,17 +182,17 @@ def test_an_unconverged_species_is_left_out_and_announced_everywhere(project):
 def test_filters_hold_for_every_listed_fit_and_are_counted(project):
     project.edit("[30, 50]", "[30, 50]\nextra_grids = [[40, 86]]")
     project.append("[filters]\nmax_coefficient = 3.0\nexchange_factor = [0.0, 1.6]\nmax_grid_difference = 0.5")
-    result = run(project)
+    result = project.run()
     fits = [
         {term: float(row.get(term, 0)) for term in TERM_NAMES} for row in table(project.folder / "out/top_fits.csv")
     ]
-    assert fits
+    assert len(fits) > 5
     assert all(max(map(abs, fit.values())) <= 3 and 0 <= fit["x_00"] + fit["x_01"] <= 1.6 + 1e-8 for fit in fits)
     assert sum(sum(search["removed"].values()) for search in result["searches"]) > 0
-    assert "Removed by grid difference" in (project.folder / "out/report.html").read_text(encoding="utf-8")
+    assert "Removed by grid difference" in project.read("out/report.html")
     project.edit("0.5", "1e-9")
     with pytest.raises(StudyError, match=r"no fit is left.*'grid difference' removed [1-9]"):
-        run(project)
+        project.run()
 
 
 def test_cycles_reach_a_functional_whose_own_energies_are_those_reported(resumed):
@@ -161,7 +200,7 @@ def test_cycles_reach_a_functional_whose_own_energies_are_those_reported(resumed
         "top = 5",
         'sizes = 3\n[self_consistency]\nmax_cycles = 8\ntolerance = 1e-4\n[datasets."=stretched$"]\nrole = "holdout"',
     )
-    result = run(resumed)
+    result = resumed.run()
     functional, level = Functional.load(resumed.folder / "out/functional.json"), Level("6-31G", (30, 50))
     assert result["selected"]["self_consistent"]
     assert 1 < len(result["cycles"]) < 8
@@ -170,20 +209,23 @@ def test_cycles_reach_a_functional_whose_own_energies_are_those_reported(resumed
         name: single_point(read_geometry(resumed.folder / f"db/{name}.xyz").species, functional, level).energy
         for name in ("H", "H2long")
     }
-    reported = next(row for row in table(resumed.folder / "out/reactions.csv") if row["reaction"] == "H2long")
+    errors = table(resumed.folder / "out/reactions.csv")
+    reported = next(row for row in errors if row["reaction"] == "H2long")
     assert float(reported["error"]) == pytest.approx(
         (energies["H2long"] - 2 * energies["H"]) * KCAL_PER_HARTREE + 95, abs=1e-4
     )
-    assert run(resumed)["computed"] == 0
+    squares = [float(row["weight"]) * float(row["error"]) ** 2 for row in errors if row["role"] == "train"]
+    assert functional.notes["rmsds"]["Train"] == pytest.approx(np.sqrt(np.mean(squares)), abs=1e-9)
+    assert functional.notes["rmsds"]["Train"] != pytest.approx(result["selected"]["rmsds"]["Train"], abs=1e-4)
+    assert functional.notes["densities"] == "its own"
+    assert resumed.run()["computed"] == 0
 
 
 @pytest.mark.parametrize("method", ["freezing", "heuristic"])
 def test_meta_gga_studies_by_the_other_methods(method, resumed):
     resumed.edit('uniform_gas = "both"', f'terms = "meta-gga"\nmethod = "{method}"\nsizes = "3-4"\nrounds = 2')
-    result = run(resumed)
+    result = resumed.run()
     assert counts(result) == (0, 9, 0)
     assert [search["exhaustive"] for search in result["searches"]] == [method == "freezing", False]
     assert re.fullmatch(r"GN-((\d\d_?)+|\u2205)(\.((\d\d_?)+|\u2205)){2}\.Xy", result["selected"]["descriptor"])
-    assert ("Commonest term" in (resumed.folder / "out/report.html").read_text(encoding="utf-8")) == (
-        method == "freezing"
-    )
+    assert ("Commonest term" in resumed.read("out/report.html")) == (method == "freezing")

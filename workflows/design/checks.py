@@ -1,0 +1,62 @@
+"""What a design checks of its data before any SCF."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from xcforge.datasets.analysis import twins
+from xcforge.functional.xc import AnyFunctional
+from xcforge.workflows.config import DesignStudy, Origin
+from xcforge.workflows.design.filters import check_filters
+from xcforge.workflows.design.scan import check_scan
+from xcforge.workflows.planning import Plan, make_plan, read_database
+
+
+def checked_plan(study: DesignStudy, origin: Origin, existing: Iterable[AnyFunctional]) -> Plan[DesignStudy]:
+    """The plan of a design, with its first warnings. `existing` are the functionals that it is compared with.
+
+    Raises
+    ------
+    InputError
+        If the roles, the dispersion corrections, the filters or the scan do not suit the data.
+    """
+    plan = make_plan(study, origin, read_database(study, origin))
+    _check_roles(plan)
+    for one_class in study.by_class():
+        guess = one_class.first_functional()
+        fitted_dispersion = dict.fromkeys(one_class.guess.dispersion_terms, 1.0)
+        with_dispersion = replace(guess, coefficients={**guess.coefficients, **fitted_dispersion})
+        plan.check_corrections(with_dispersion, ["guess", "dispersion"])
+    for functional in existing:
+        plan.check_corrections(functional, ["compare", "functionals"])
+    filter_warnings = check_filters(plan)
+    check_scan(plan)
+    return plan.warned(_split_warnings(plan)).warned(filter_warnings)
+
+
+def _check_roles(plan: Plan[DesignStudy]) -> None:
+    for point in plan.points:
+        keys = ["datasets", point.reaction.dataset, "role"]
+        if point.dataset.role is None:
+            raise plan.origin.error(keys, 'the database gives none: set "train", "test" or "holdout"')
+        if point.dataset.role != "holdout" and not point.observable.can_be_fitted:
+            raise plan.origin.error(keys, f'{point.name} cannot be fitted or ranked, so its role must be "holdout"')
+    if not plan.having("train"):
+        raise plan.origin.error(["data"], "no reaction with the role 'train' is left")
+
+
+def _split_warnings(plan: Plan[DesignStudy]) -> Iterator[str]:
+    """What makes the test or the holdout set say less than it seems to."""
+    train = [point.reaction for point in plan.having("train")]
+    test = [point.reaction for point in plan.having("test")]
+    holdout = [point.reaction for point in plan.having("holdout")]
+    if not test and plan.study.search.method != "smooth":
+        yield "There is no test set, so fits are ranked by their training error alone."
+    species = plan.data.database.species
+    overlaps = {
+        "training and test": twins(train, test, species),
+        "fitted or ranked, and holdout": twins(train + test, holdout, species),
+    }
+    for roles, pairs in overlaps.items():
+        if pairs:
+            listed = ", ".join(f"{first.name} = {second.name}" for first, second in pairs)
+            yield f"{len(pairs)} reactions are both {roles} data: {listed}."

@@ -1,0 +1,54 @@
+"""The work of a design, for a dry run."""
+
+from collections.abc import Iterable
+
+from xcforge.functional.xc import AnyFunctional
+from xcforge.workflows.config import DesignStudy
+from xcforge.workflows.design.forms import Forms
+from xcforge.workflows.design.guesses import guess_batches
+from xcforge.workflows.design.scan import scan_batches
+from xcforge.workflows.planning import Batch, Plan, SearchCost, jobs_of
+
+# On one core. With frozen terms, the first sieve discards less.
+_FITS_PER_SECOND = 5e8
+_FROZEN_FITS_PER_SECOND = 4e7
+_SMOOTH_FIT_SECONDS = 1.0
+# A count beyond this could not be turned into a float.
+_COUNTLESS = 10**200
+
+
+def first_batches(plan: Plan[DesignStudy], existing: Iterable[AnyFunctional]) -> list[Batch]:
+    """The single points of the scan or else of the guesses, and those of the functionals to compare with."""
+    batches = scan_batches(plan) if plan.study.scan else guess_batches(plan)
+    return batches + [Batch(functional, jobs_of(plan.points)) for functional in existing]
+
+
+def later_batch(plan: Plan[DesignStudy]) -> Batch:
+    """At most these single points follow. Their functionals are not yet known, and cost what the guess does."""
+    study = plan.study
+    cycles = study.self_consistency.max_cycles
+    # The guess that a scan chooses, an updated guess and the last cycle each need the test set too.
+    full_passes = bool(study.scan) + study.search.update_guess + bool(cycles)
+    training_passes = max(cycles - 1, 0)
+    holdout_passes = 1 + len(study.compare.forms)
+    jobs = full_passes * jobs_of(plan.having("train", "test"))
+    jobs += training_passes * jobs_of(plan.having("train"))
+    jobs += holdout_passes * jobs_of(plan.having("holdout"))
+    return Batch(study.first_functional(), jobs)
+
+
+def search_cost(study: DesignStudy, all_forms: list[Forms], workers: int) -> SearchCost:
+    """The cost of searching these forms by the study's method. The heuristic keeps all `workers` busy."""
+    settings = study.search
+    if settings.method == "exhaustive":
+        fits = sum(forms.count() for forms in all_forms)
+        return SearchCost(fits, min(fits, _COUNTLESS) / _FITS_PER_SECOND)
+    if settings.method == "freezing":
+        first_size = settings.sizes[0]
+        fits_per_round = sum(space.count(first_size) for forms in all_forms for space, _ in forms.searches)
+        later_rounds = (settings.sizes[-1] - first_size) * (1 + settings.update_guess)
+        seconds_per_fit = 1 / _FITS_PER_SECOND + later_rounds / _FROZEN_FITS_PER_SECOND
+        return SearchCost(None, min(fits_per_round, _COUNTLESS) * seconds_per_fit)
+    if settings.method == "heuristic":
+        return SearchCost(None, settings.seconds * workers)
+    return SearchCost(None, _SMOOTH_FIT_SECONDS)

@@ -1,0 +1,45 @@
+"""The holdout set, which is neither fitted nor ranked: its errors come from a functional's own SCFs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xcforge.functional.xc import AnyFunctional
+from xcforge.workflows.config import DesignStudy
+from xcforge.workflows.execution import Campaign
+from xcforge.workflows.planning import Measured, Plan, Point, jobs_of, measure
+from xcforge.workflows.reports import statistics_by_dataset
+from xcforge.workflows.results import HoldoutErrors
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """The final functional's error on each holdout point, and the plan without those that failed."""
+
+    plan: Plan[DesignStudy]
+    errors: dict[Point, float]
+
+
+def compute_holdout(campaign: Campaign, plan: Plan[DesignStudy], functional: AnyFunctional) -> Holdout:
+    """Compute the holdout set with the final functional."""
+    measured = measure_self_consistently(campaign, "Holdout set", plan.having("holdout"), functional)
+    return Holdout(plan.without(measured.lost), measured.errors)
+
+
+def measure_self_consistently(
+    campaign: Campaign, title: str, points: Sequence[Point], functional: AnyFunctional
+) -> Measured:
+    """Run a functional's own SCFs for these points, as a stage with this title."""
+    records = campaign.single_points(title, jobs_of(points), functional) if points else {}
+    return measure(points, records)
+
+
+def holdout_errors(errors: Mapping[Point, float]) -> HoldoutErrors | None:
+    """The statistics of those errors that belong to the holdout set; None if none does."""
+    held_out = {point: error for point, error in errors.items() if point.dataset.role == "holdout"}
+    if not held_out:
+        return None
+    weighted_squares = [point.dataset.weight * error**2 for point, error in held_out.items()]
+    wrmsd = float(np.sqrt(np.mean(weighted_squares)))
+    return HoldoutErrors(n=len(held_out), wrmsd=wrmsd, datasets=statistics_by_dataset(held_out))

@@ -1,0 +1,123 @@
+"""The parts of a result that every kind of study fills in the same way."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.metadata import version
+from typing import TypedDict
+
+from xcforge.functional.integrals.basis_description import BasisDescription
+from xcforge.functional.xc import AnyFunctional
+from xcforge.workflows.config import Study
+from xcforge.workflows.execution import Campaign
+from xcforge.workflows.planning import Plan, Point, basis_of
+from xcforge.workflows.results import DatasetRow, SpeciesMessage, Statistics, StudyResult, WhatRan
+
+
+class CommonFields(TypedDict):
+    """Arguments for any StudyResult, which explains them."""
+
+    versions: dict[str, str]
+    title: str
+    note: str
+    computed: int
+    reused: int
+    failed: int
+    failures: list[SpeciesMessage]
+    flagged: list[SpeciesMessage]
+    folder: str
+    citation: str
+    warnings: list[str]
+    left_out: dict[str, str]
+    removed_by: dict[str, int]
+    what_ran: WhatRan
+    study_file: str
+    report: str
+
+
+def common_fields(
+    kind: type[StudyResult],
+    campaign: Campaign,
+    plans: Sequence[Plan[Study]],
+    functionals: Mapping[str, AnyFunctional],
+) -> CommonFields:
+    """What a result of any kind says.
+
+    Parameters
+    ----------
+    kind
+        The class of the result.
+    campaign
+        The run, which must have all its single points.
+    plans
+        One for each level that was computed. The first has the run's lost reactions.
+    functionals
+        Those that the result is about, by name.
+    """
+    plan = plans[0]
+    counts = campaign.summary()
+    basis = basis_of(point for each in plans for point in each.points)
+    return CommonFields(
+        versions={name: version(name) for name in ("xcforge", "pyscf")},
+        title=plan.study.title or plan.origin.path.stem,
+        note=plan.study.note,
+        computed=counts["computed"],
+        reused=counts["reused"],
+        failed=counts["failed"],
+        failures=[SpeciesMessage(**notice) for notice in counts["failures"]],
+        flagged=[SpeciesMessage(**notice) for notice in counts["flagged"]],
+        folder=counts["folder"],
+        citation=plan.data.database.citation,
+        warnings=list(dict.fromkeys(warning for each in plans for warning in each.warnings)),
+        left_out=dict(plan.left_out),
+        removed_by=plan.data.removed_by,
+        what_ran=what_ran(functionals, basis),
+        study_file=plan.origin.whole_text(),
+        report=str(campaign.folder / kind.html_file),
+    )
+
+
+def what_ran(functionals: Mapping[str, AnyFunctional], basis: BasisDescription | None = None) -> WhatRan:
+    """What each of these functionals is made of, and the basis if there was one."""
+    descriptions = {name: functional.describe() for name, functional in functionals.items()}
+    lines = [f"{name} is {description}" for name, description in descriptions.items()]
+    return WhatRan(
+        functionals={name: description.as_json() for name, description in descriptions.items()},
+        basis_functions=basis.model_dump() if basis else {},
+        lines=lines + basis.lines() if basis else lines,
+    )
+
+
+def statistics_by_dataset(errors: Mapping[Point, float]) -> dict[str, Statistics]:
+    """The unweighted statistics of each dataset that has an error."""
+    return Statistics.by_label([point.reaction.dataset for point in errors], list(errors.values()))
+
+
+def describe_datasets(points: Iterable[Point]) -> dict[str, DatasetRow]:
+    """What the dataset of each of these points is, and the levels at which it was computed."""
+    members = defaultdict(list)
+    for point in points:
+        members[point.reaction.dataset].append(point)
+    return {name: _dataset_row(own) for name, own in members.items()}
+
+
+def _dataset_row(points: list[Point]) -> DatasetRow:
+    dataset = points[0].dataset
+    unit = points[0].unit
+    is_per_bond = any(point.observable.bonds > 1 for point in points)
+    return DatasetRow(
+        kind=dataset.kind,
+        datatype=dataset.datatype,
+        role=dataset.role,
+        weight=dataset.weight,
+        source=dataset.source,
+        unit=f"{unit} per bond" if is_per_bond else unit,
+        levels=list(dict.fromkeys(label for point in points for label in _level_labels(point))),
+    )
+
+
+def _level_labels(point: Point) -> list[str]:
+    correction = ", counterpoise" if any(job.species.ghosts for job in point.jobs) else ""
+    return [
+        f"{job.level.basis_label(job.species)}, {job.level.grid_labels(job.species)[0]}{correction}"
+        for job in point.jobs
+    ]
