@@ -7,9 +7,10 @@ import numpy as np
 
 from xcforge.search.matrix import Array, SearchError
 
-_GAP = 1e-10
-# Where rounding stops the solver short of that, it may settle for this.
-_REDUCED_GAP = 1e-8
+# The keys of a study's cycles hold these coefficients to nine decimals, where U fixes only about five. Another solver,
+# or another schedule of the barrier, would have users compute those single points again.
+_BARRIER_DIVISOR = 5
+_MAX_STEPS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,56 +70,66 @@ class Unfitness:
             for a, b, inverse_weight in self.groups
         ]
         penalty = np.sqrt(strength) * np.column_stack([self.slopes, -self.offset])
-        stacked = np.vstack([*groups, penalty])
-        columns = stacked[:, :-1]
+        columns = np.vstack([*groups, penalty])[:, :-1]
         terms = columns.shape[1]
         if np.linalg.matrix_rank(columns / (np.linalg.norm(columns, axis=0) + 1e-300)) < terms:
             raise SearchError("the training data and the smoothness penalty do not determine all coefficients")
 
-        # The solver needs numbers near 1. It gets the step from the least-squares fit, along orthonormal axes and in
-        # units of that fit's residual: [x, -1] = scale * change @ [step, 1].
-        triangle = np.asarray(np.linalg.qr(stacked, "r"))[:terms]
-        axes = np.linalg.inv(triangle[:, :-1])
-        start = np.append(axes @ triangle[:, -1], -1)
-        scale = float(np.linalg.norm(stacked @ start)) or 1.0
-        change = np.column_stack([np.vstack([axes, np.zeros(terms)]), start / scale])
-        step = _least_lengths([rows @ change for rows in groups], np.sqrt(scale) * penalty @ change)
-        coefficients: Array = start[:-1] + scale * axes @ step
-        return coefficients
+        def unfitness(x: Array) -> float:
+            return self.error(x) + strength * self.roughness(x)
+
+        # An interior-point method, since a group that can be fitted exactly puts a kink in U. With a barrier of
+        # weight mu, U is within 2 mu per group of its minimum; mu falls until that is a part in 1e9.
+        x = np.zeros(terms)
+        mu = unfitness(x)
+        smallest_mu = 1e-13 * mu
+        while mu > max(5e-10 * unfitness(x) / len(groups), smallest_mu):
+            mu /= _BARRIER_DIVISOR
+            x = _Barrier(groups, penalty, mu).minimum(x)
+        return x
 
 
-def _least_lengths(groups: list[Array], penalty: Array) -> Array:
-    """The y that minimises the sum of |group @ [y, 1]|, plus |penalty @ [y, 1]|^2.
+@dataclass(frozen=True, eq=False)
+class _Barrier:
+    """U with each group's length |r| replaced by the smooth z - mu ln(mu + z), where z^2 = mu^2 + |r|^2."""
 
-    A group that can be fitted exactly puts a kink in this, so it is solved as a second-order cone program: the
-    variables are y and, for each group, a bound on its length.
-    """
-    import clarabel
-    from scipy import sparse
+    groups: list[Array]
+    penalty: Array
+    mu: float
 
-    terms = penalty.shape[1] - 1
-    slopes = np.pad(penalty[:, :-1], [(0, 0), (0, len(groups))])
-    is_bound = np.arange(terms + len(groups)) >= terms
-    quadratic = sparse.triu(2 * slopes.T @ slopes, format="csc")
-    linear = 2 * slopes.T @ penalty[:, -1] + is_bound
+    def value(self, x: Array) -> float:
+        point = np.append(x, -1)
+        z = np.hypot([np.linalg.norm(rows @ point) for rows in self.groups], self.mu)
+        lengths = z - self.mu * np.log(self.mu + z)
+        return float(lengths.sum() + ((self.penalty @ point) ** 2).sum())
 
-    # A cone's rows give the bound and then the residuals. Clarabel takes them as constants - matrix @ variables.
-    cones = []
-    for number, rows in enumerate(groups):
-        cone = np.zeros((1 + len(rows), terms + len(groups) + 1))
-        cone[0, terms + number] = 1
-        cone[1:, :terms] = rows[:, :-1]
-        cone[1:, -1] = rows[:, -1]
-        cones.append(cone)
-    all_rows = np.vstack(cones)
-    matrix = sparse.csc_matrix(-all_rows[:, :-1])
-    kinds = [clarabel.SecondOrderConeT(len(cone)) for cone in cones]
+    def derivatives(self, x: Array) -> tuple[Array, Array]:
+        """The gradient, and a triangle R such that the Hessian is R' R. Its condition number is thus not squared."""
+        mu = self.mu
+        point = np.append(x, -1)
+        gradient = 2 * self.penalty[:, :-1].T @ (self.penalty @ point)
+        hessian_roots = [np.sqrt(2) * self.penalty[:, :-1]]
+        for rows in self.groups:
+            residual = rows @ point
+            z = np.hypot(np.linalg.norm(residual), mu)
+            own_gradient = residual @ rows[:, :-1] / (mu + z)
+            # A length hardly curves along its own residual.
+            along_residual = np.outer(residual, own_gradient) / (z + np.sqrt(z * mu))
+            hessian_roots.append((rows[:, :-1] - along_residual) / np.sqrt(mu + z))
+            gradient += own_gradient
+        return gradient, np.asarray(np.linalg.qr(np.vstack(hessian_roots), "r"))
 
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.tol_gap_abs = settings.tol_gap_rel = _GAP
-    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _REDUCED_GAP
-    solution = clarabel.DefaultSolver(quadratic, linear, matrix, all_rows[:, -1], kinds, settings).solve()
-    if solution.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+    def minimum(self, x: Array) -> Array:
+        """By Newton's method, from `x`."""
+        for _ in range(_MAX_STEPS):
+            gradient, triangle = self.derivatives(x)
+            half_solved = np.linalg.solve(triangle.T, gradient)
+            step = -np.linalg.solve(triangle, half_solved)
+            newton_decrement = np.linalg.norm(half_solved) / np.sqrt(self.mu)
+            if newton_decrement < 0.1:
+                centred: Array = x + step
+                return centred
+            # The function is self-concordant, so the shortest of these steps always descends.
+            shares = np.geomspace(1, 1 / (1 + newton_decrement), 6)
+            x = min((x + share * step for share in shares), key=self.value)
         raise SearchError("the smooth fit has not converged; raise lambda, or add training data")
-    return np.array(solution.x[:terms])

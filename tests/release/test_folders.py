@@ -49,12 +49,11 @@ def test_a_dry_run_finds_nothing_to_compute(rerun):
 
 @pytest.mark.parametrize("command", NUMBERS)
 def test_a_rerun_gives_the_same_numbers(command, rerun, promises):
+    """To nine decimals, since a functional's coefficients enter the keys of its single points to as many."""
     expected = promises.numbers(NUMBERS[command])
     found = promises.numbers(rerun[command])
-    # The smooth fit is iterative: its unfitness is good to a part in 1e9, and so its coefficients to the root of that.
-    tolerance = 1e-4 if command == "smooth" else 1e-8
     assert len(expected) > 5
-    assert {path: found.get(path) for path in expected} == pytest.approx(expected, rel=tolerance, abs=tolerance)
+    assert {path: found.get(path) for path in expected} == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
 def test_the_snapshot_names_no_machine():
