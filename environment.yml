@@ -11,7 +11,6 @@ dependencies:
   - clarabel>=0.9
   - cloudpickle>=3
   - cryptography>=43
-  - daqp>=0.7
   - dask-core>=2025.1
   - dask-jobqueue>=0.9
   - dftd3-python>=1.3
@@ -28,7 +27,7 @@ dependencies:
   - pydantic>=2.9
   - pyscf>=2.15,<2.16
   - rich>=13
-  - scipy>=1.14
+  - scipy>=1.15
   - threadpoolctl>=3.5
   - typer>=0.15
   - xarray>=2025.7

@@ -1,8 +1,9 @@
 """Every use of a part of PySCF that is not public. tests/functional/test_pyscf_private.py holds what we assume."""
 
 import ctypes
-from typing import Any
+from typing import Any, ClassVar
 
+from pyscf.data.elements import _std_symbol_without_ghost
 from pyscf.dft import libxc
 
 
@@ -16,3 +17,59 @@ def libxc_kinds_and_flags(xc: str) -> list[tuple[int, int]]:
 def xc_type(numint: Any, xc: str) -> str:
     """'HF', 'LDA', 'GGA' or 'MGGA', as this integrator sees the code."""
     return str(numint._xc_type(xc))
+
+
+def remove_checkpoint_file(mf: Any) -> None:
+    """Close and delete the temporary file that each SCF object opens."""
+    mf.chkfile = mf._chkfile = None
+
+
+def set_integrator(mf: Any, numint: Any) -> None:
+    mf._numint = numint
+
+
+def shells_of_atom(mol: Any, atom: int) -> list[Any]:
+    """In PySCF's format, however the basis was given."""
+    return list(mol._basis.get(mol.atom_symbol(atom)) or mol._basis[mol.atom_pure_symbol(atom)])
+
+
+def radial_coefficients(mol: Any, shell: int) -> Any:
+    """[primitive, contraction], of r^l exp(-exponent r^2) as it stands. The public method is ten times slower."""
+    return mol._libcint_ctr_coeff(shell)
+
+
+def element_of(label: str) -> str:
+    """The element in an atom's label, that of a ghost too."""
+    return str(_std_symbol_without_ghost(label))
+
+
+class OwnKinds:
+    """For a subclass of NumInt that evaluates codes of its own."""
+
+    def own_kind(self, xc_code: str) -> str | None:
+        """What `xc_type` gives for one of them, and None for any other code."""
+        return None
+
+    def _xc_type(self, xc_code: str) -> Any:
+        return self.own_kind(xc_code) or super()._xc_type(xc_code)  # type: ignore[misc]
+
+
+class AfterScf:
+    """For a class that is mixed into an SCF object, and acts before PySCF reports the converged energy."""
+
+    def after_scf(self) -> None:
+        """Called once at the end of each SCF."""
+
+    def _finalize(self) -> Any:
+        self.after_scf()
+        return super()._finalize()  # type: ignore[misc]
+
+
+class DeclaresAttributes:
+    """For a mixin with attributes of its own. PySCF warns of any that it has not been told of."""
+
+    _keys: ClassVar[set[str]]
+
+    def __init_subclass__(cls, attributes: tuple[str, ...] = ()) -> None:
+        if attributes:
+            cls._keys = set(attributes)

@@ -1,7 +1,17 @@
-"""What an SCF is computed with: bases, grids, quadrature, and the Coulomb and exchange integrals."""
+"""What an SCF is computed with: bases, grids, quadrature, and the Coulomb and exchange integrals.
+
+`mesh` and `fitted_repulsion` are where an SCF spends its time, in the files that end in `_kernel`. They work on
+occupied orbitals alone. `quadrature` makes the full matrices that PySCF's own objects ask for.
+"""
 
 from xcforge.functional.integrals.basis import ElementBasis, element_basis
-from xcforge.functional.integrals.fitting import generated_fit, scf_fit
+from xcforge.functional.integrals.basis_description import BasisDescription, describe_basis
+from xcforge.functional.integrals.fitted_repulsion import FittedRepulsion
+from xcforge.functional.integrals.fitting import diffuse_fit, final_fit, function_count, scf_fit
 from xcforge.functional.integrals.grids import Grid, grid_label, make_grids, parse_grid
-from xcforge.functional.integrals.quadrature import Array, Orbitals, occupied
-from xcforge.functional.integrals.repulsion import exact_repulsion, fitted_repulsion
+from xcforge.functional.integrals.mesh import Mesh, Orbitals
+from xcforge.functional.integrals.quadrature import occupied
+from xcforge.functional.integrals.repulsion import ExactRepulsion, Repulsion, RepulsionEnergies
+from xcforge.functional.integrals.shells import Array, Shells, shells_of
+from xcforge.functional.integrals.threads import in_parallel, thread_count
+from xcforge.functional.integrals.three_centre import Interaction

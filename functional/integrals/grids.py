@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
-from pyscf.data.elements import _std_symbol_without_ghost
 from pyscf.dft import gen_grid, radi
 
 from xcforge.datasets import InputError
-from xcforge.functional.integrals.quadrature import Array
+from xcforge.functional.integrals.shells import Array
+from xcforge.functional.pyscf_private import element_of
 
 # (radial shells, angular points), pruned as PySCF does by default; or Gill, Johnson and Pople's standard grid.
 Grid = tuple[int, int] | Literal["SG-1"]
@@ -28,7 +28,8 @@ def parse_grid(value: object) -> Grid:
     radial, angular = int(match[1]), int(match[2])
     if not 10 <= radial <= MAX_RADIAL_SHELLS:
         raise InputError(f"a grid has from 10 to {MAX_RADIAL_SHELLS} radial shells, not {radial}")
-    if angular not in (orders := [int(size) for size in gen_grid.LEBEDEV_NGRID if size >= 50]):
+    orders = [int(size) for size in gen_grid.LEBEDEV_NGRID if size >= 50]
+    if angular not in orders:
         nearest = sorted(sorted(orders, key=lambda size: abs(size - angular))[:2])
         raise InputError(
             f"there is no angular grid of {angular} points: the nearest have {nearest[0]} and {nearest[1]}"
@@ -44,10 +45,13 @@ def make_grids(mol: Any, grid: Grid, by_element: Mapping[str, tuple[int, int]] |
     """PySCF's Grids object, not yet built."""
     grids = gen_grid.Grids(mol)
     if grid == "SG-1":
-        grids.atom_grid, grids.radi_method, grids.prune, grids.radii_adjust = (50, 194), _sg1_radial, _sg1_prune, None
+        grids.atom_grid = (50, 194)
+        grids.radi_method = _sg1_radial
+        grids.prune = _sg1_prune
+        grids.radii_adjust = None
     elif by_element:
         labels = (mol.atom_symbol(atom) for atom in range(mol.natm))
-        grids.atom_grid = {label: by_element.get(_std_symbol_without_ghost(label), grid) for label in labels}
+        grids.atom_grid = {label: by_element.get(element_of(label), grid) for label in labels}
     else:
         grids.atom_grid = grid
     return grids
@@ -59,7 +63,10 @@ def _sg1_radial(shells: int, charge: int, *args: Any, **kwargs: Any) -> tuple[Ar
         return radi.treutler_ahlrichs(shells, charge, *args, **kwargs)  # type: ignore[no-any-return]
     index = np.arange(1.0, shells + 1)
     radius = radi.SG1RADII[charge]
-    return radius * (index / (shells + 1 - index)) ** 2, 2 * radius * (shells + 1) * index / (shells + 1 - index) ** 3
+    remaining = shells + 1 - index
+    radii = radius * (index / remaining) ** 2
+    widths = 2 * radius * (shells + 1) * index / remaining**3
+    return radii, widths
 
 
 def _sg1_prune(charge: int, radii: Array, angular: int) -> Any:

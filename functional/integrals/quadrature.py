@@ -1,19 +1,14 @@
-"""Densities and potentials on a grid, from occupied orbitals and in blocks.
-
-Orbitals are [basis function, orbital], scaled by the root of their occupation: one array for a closed shell,
-else two. Densities are [spin, (density, gradient x y z, tau), point], cut to the rows that are needed.
-"""
+"""Densities and full potential matrices on PySCF's grids, for PySCF's own SCF. Shapes are as in `mesh`."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pyscf.dft.gen_grid import BLKSIZE
 from pyscf.dft.numint import eval_ao
 
-Array = NDArray[np.float64]
-Orbitals = Sequence[Array]
+from xcforge.functional.integrals.mesh import Orbitals
+from xcforge.functional.integrals.shells import Array
 
 _BLOCK_BYTES = 32e6
 
@@ -65,13 +60,3 @@ def potential_matrix(basis: Array, potential: Array) -> Array:
         for slope in basis[1:]:
             matrix += (slope * (potential[4] / 2)) @ slope.T
     return matrix
-
-
-def potential_on_orbitals(basis: Array, phi: Array, potential: Array) -> Array:
-    """potential_matrix times the orbitals, at a cost that grows with the orbitals and not with the basis squared."""
-    weighted = potential[:4, None] * phi[0]
-    weighted[0] += np.einsum("cip,cp->ip", phi[1:], potential[1:4])
-    if len(potential) == 5:
-        weighted[1:] += potential[4] / 2 * phi[1:]
-    action: Array = (basis @ weighted.transpose(0, 2, 1)).sum(axis=0)
-    return action

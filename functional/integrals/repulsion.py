@@ -1,46 +1,85 @@
-"""Coulomb and exact-exchange energies of given orbitals."""
+"""The Coulomb and exact-exchange parts of an SCF, and those from exact four-centre integrals."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
-import scipy.linalg
-from pyscf import df, lib
-from pyscf.ao2mo import _ao2mo
-from pyscf.ao2mo.outcore import balance_partition
+from pyscf import scf
 
-from xcforge.functional.integrals.quadrature import Orbitals
-
-_BLOCK_BYTES = 200e6
+from xcforge.functional.integrals.mesh import Orbitals
+from xcforge.functional.integrals.shells import Array
+from xcforge.functional.integrals.three_centre import Interaction
 
 
-def exact_repulsion(mf: Any, orbitals: Orbitals, omega: float = 0.0) -> tuple[float, float]:
-    """The Coulomb and exchange energies in hartree, for 1/r or for erf(omega r)/r."""
-    dms = np.array([c @ c.T for c in orbitals])
-    coulomb, exchange = mf.get_jk(mf.mol, dms, 1, omega=omega or None)
-    return float(np.vdot(coulomb.sum(axis=0), dms.sum(axis=0)) / 2), float(-np.vdot(exchange, dms) * len(dms) / 4)
+@dataclass(frozen=True)
+class RepulsionEnergies:
+    """In hartree: Coulomb, exchange, and the exchange of erf(omega r) / r, which is zero without omega."""
+
+    coulomb: float
+    exchange: float
+    long_range: float
+
+    def total(self, interaction: Interaction) -> float:
+        """With the exchange of a functional's interaction."""
+        short_range = self.exchange - self.long_range
+        return self.coulomb + interaction.short * short_range + interaction.long * self.long_range
 
 
-def fitted_repulsion(mol: Any, fitting_basis: Any, orbitals: Orbitals, omega: float = 0.0) -> tuple[float, float]:
-    """The same by density fitting. Only pairs of occupied orbitals are kept, so the fitting basis can be large."""
-    auxiliary = df.addons.make_auxmol(mol, fitting_basis)
-    spins = [np.asfortranarray(c) for c in orbitals if c.size]
-    pairs = [np.empty((auxiliary.nao, c.shape[1] * (c.shape[1] + 1) // 2)) for c in spins]
-    offsets = auxiliary.ao_loc
-    block = max(int(_BLOCK_BYTES / (4 * mol.nao**2)), int(np.diff(offsets).max()))
-    with mol.with_range_coulomb(omega), auxiliary.with_range_coulomb(omega):
-        metric = auxiliary.intor("int2c2e", hermi=1)
-        for first, last, _ in balance_partition(offsets, block):
-            shells = (0, mol.nbas, 0, mol.nbas, first, last)
-            integrals = df.incore.aux_e2(mol, auxiliary, aosym="s2ij", shls_slice=shells).T
-            for c, result in zip(spins, pairs, strict=True):
-                result[offsets[first] : offsets[last]] = _ao2mo.nr_e2(integrals, c, (0, c.shape[1]) * 2, "s2", "s2")
+class Repulsion(Protocol):
+    """The repulsion of electrons in one molecule, with the exact exchange of one functional."""
 
-    # Pivoting drops the functions that others already span; a long-range metric has many.
-    factor, pivots, rank, _ = scipy.linalg.lapack.dpstrf(metric, tol=1e-9, lower=1, overwrite_a=1)
-    density, exchange = np.zeros(rank), 0.0
-    for result in pairs:
-        fitted = scipy.linalg.solve_triangular(factor[:rank, :rank], result[pivots[:rank] - 1], lower=True)
-        diagonal = lib.pack_tril(np.eye(int(np.sqrt(2 * fitted.shape[1]))))
-        density += fitted @ diagonal
-        exchange -= np.einsum("pi,pi->i", fitted, fitted) @ (2 - diagonal) * len(orbitals) / 4
-    return float(density @ density / 2), float(exchange)
+    def coulomb_matrix(self, density_matrix: Array) -> Array:
+        """J, in hartree."""
+
+    def coulomb_and_exchange(self, orbitals: Orbitals) -> tuple[Array, list[Array]]:
+        """J, and for each spin the functional's exchange operator times the orbitals."""
+
+    def final_energies(self, orbitals: Orbitals) -> RepulsionEnergies:
+        """As accurately as this kind can. This is the last use: the integrals are let go."""
+
+
+class ExactRepulsion:
+    """PySCF's integrals: kept if they fit in `keep_bytes`, and otherwise computed in every iteration."""
+
+    def __init__(self, mol: Any, exchange: Interaction, keep_bytes: float) -> None:
+        self._mol = mol
+        self._exchange = exchange
+        self._direct = scf.hf.RHF(mol)
+        self._kept: dict[float, Array] = {}
+        omegas = {0.0, exchange.omega}
+        if len(omegas) * mol.nao**4 <= keep_bytes:  # eight bytes each, and eightfold symmetry
+            for omega in omegas:
+                with mol.with_range_coulomb(omega):
+                    self._kept[omega] = mol.intor("int2e", aosym="s8")
+
+    def coulomb_matrix(self, density_matrix: Array) -> Array:
+        return np.asarray(self._matrices(density_matrix, 0.0, with_k=False)[0])
+
+    def coulomb_and_exchange(self, orbitals: Orbitals) -> tuple[Array, list[Array]]:
+        densities = np.array([spin @ spin.T for spin in orbitals])
+        if not self._exchange.terms:
+            return self.coulomb_matrix(densities.sum(axis=0)), [np.zeros_like(spin) for spin in orbitals]
+        coulomb, full_range = self._matrices(densities, 0.0)
+        exchange = np.zeros_like(densities)
+        for weight, omega in self._exchange.terms:
+            exchange += weight * (self._matrices(densities, omega, with_j=False)[1] if omega else full_range)
+        per_spin = len(orbitals) / 2
+        return coulomb.sum(axis=0), [-per_spin * own @ spin for own, spin in zip(exchange, orbitals, strict=True)]
+
+    def final_energies(self, orbitals: Orbitals) -> RepulsionEnergies:
+        densities = np.array([spin @ spin.T for spin in orbitals])
+        coulomb, exchange = self._matrices(densities, 0.0)
+        omega = self._exchange.omega
+        long_range = self._matrices(densities, omega, with_j=False)[1] if omega else np.zeros_like(densities)
+        self._kept.clear()
+        return RepulsionEnergies(
+            coulomb=float(np.vdot(coulomb.sum(axis=0), densities.sum(axis=0)) / 2),
+            exchange=float(-np.vdot(exchange, densities) * len(orbitals) / 4),
+            long_range=float(-np.vdot(long_range, densities) * len(orbitals) / 4),
+        )
+
+    def _matrices(self, densities: Array, omega: float, **wanted: bool) -> Any:
+        """J and K of erf(omega r) / r, or of 1 / r if omega is zero."""
+        if omega in self._kept:
+            return scf.hf.dot_eri_dm(self._kept[omega], densities, hermi=1, **wanted)
+        return scf.hf.SCF.get_jk(self._direct, self._mol, densities, hermi=1, omega=omega or None, **wanted)

@@ -1,56 +1,43 @@
-"""One SCF, and the value of every term on its density."""
+"""One single point, from a species to its record."""
 
-import json
-import socket
 import time
 from dataclasses import replace
-from datetime import UTC, datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from ase.data import atomic_numbers
-from pyscf import df, lib
-from pyscf.dft import libxc
+import psutil
 
-from xcforge.datasets import InputError, Record, Species
-from xcforge.datasets.files import content_key
-from xcforge.functional.dispersion import D2_LAST_ELEMENT, Dispersion, check_d2_elements, check_mbd_elements, mbd_energy
+from xcforge.datasets.errors import InputError
+from xcforge.datasets.model import Record, Species
+from xcforge.functional.dispersion import check_d2_elements, check_mbd_elements, mbd_energy
 from xcforge.functional.integrals import (
-    Array,
+    ExactRepulsion,
+    FittedRepulsion,
+    Interaction,
+    Mesh,
     Orbitals,
-    exact_repulsion,
-    fitted_repulsion,
-    generated_fit,
-    make_grids,
-    quadrature,
+    final_fit,
     scf_fit,
+    shells_of,
 )
+from xcforge.functional.scf.contributions import with_terms
 from xcforge.functional.scf.hirshfeld import volume_ratios
-from xcforge.functional.scf.ladder import climb, follow_instabilities
+from xcforge.functional.scf.identity import blank_record, with_provenance
 from xcforge.functional.scf.level import Level
-from xcforge.functional.scf.mean_field import dispersion_of, kohn_sham
-from xcforge.functional.scf.occupations import lowest_start
+from xcforge.functional.scf.mean_field import dispersion_of
+from xcforge.functional.scf.memory import Sizes, check_memory
 from xcforge.functional.scf.optimisation import optimise
-from xcforge.functional.scf.orbitals import density_matrix, least_overlap, load_orbitals, save_orbitals
-from xcforge.functional.scf.two_grid import Solution, TwoGridSolver
-from xcforge.functional.terms import SEMILOCAL_TERMS, semilocal_terms
+from xcforge.functional.scf.orbitals import OrbitalFiles, least_overlap, spin_squared
+from xcforge.functional.scf.review import as_checked, confirms, must_be_repeated, reviewed
+from xcforge.functional.scf.solver import Solver
+from xcforge.functional.scf.system import System
 from xcforge.functional.xc import AnyFunctional, Functional
 
-# Part of every key: raise it with any change that alters a stored number.
-RESULT_VERSION = 1
-# Shares of the memory limit. PySCF's share includes what the process already holds, and it overshoots a little.
-_PYSCF_SHARE, _GRID_SHARE = 0.65, 0.12
-# Of PySCF's share. Beyond it, the integrals would go to disk, and are better computed anew.
-_INTEGRAL_SHARE = 0.5
-
-
-def single_point_key(species: Species, functional: AnyFunctional, level: Level, parent: str = "") -> str:
-    """The hash of all that determines a result. `parent` is the key of the one whose orbitals start the SCF."""
-    return content_key(
-        [RESULT_VERSION, species.fingerprint, functional.definition(), level.definition(species), parent]
-    )
+# An orbital that overlaps those of the previous cycle by less than this belongs to another state.
+_SAME_STATE_OVERLAP = 0.7
+# In hartree, between the end of an optimisation and the single point there.
+_SAME_STATE_ENERGY = 1e-5
 
 
 def check_single_point(species: Species, functional: AnyFunctional, level: Level) -> None:
@@ -66,34 +53,8 @@ def check_corrections(species: Species, functional: AnyFunctional, level: Level)
     if functional.mbd or level.volumes:
         bases = level.bases(species)
         check_mbd_elements(species.composition, (s for s in species.composition if bases[s].core_potential))
-    if functional.dispersion and functional.dispersion.model in ("d2", "chg"):
+    if functional.dispersion and functional.dispersion.is_d2:
         check_d2_elements(species.composition)
-
-
-def blank_record(species: Species, functional: AnyFunctional, level: Level, parent: str = "") -> Record:
-    """The identity and provenance of a single point, with status 'failed' and no numbers."""
-    provenance = {
-        "symbols": species.symbols,
-        "positions_bohr": species.positions,
-        "ghosts": sorted(species.ghosts),
-        "charge": species.charge,
-        "multiplicity": species.multiplicity,
-        "functional": functional.definition(),
-        "level": level.definition(species),
-        "max_cycles": level.max_cycles,
-        "parent": parent,
-        "versions": {"xcforge": version("xcforge"), "pyscf": version("pyscf"), "libxc": libxc.__version__},
-        "host": socket.gethostname(),
-        "time": datetime.now(UTC).isoformat(timespec="seconds"),
-    }
-    return Record(
-        key=single_point_key(species, functional, level, parent),
-        name=species.name,
-        formula=species.formula,
-        basis=level.basis_label(species),
-        functional=functional.name,
-        provenance=json.dumps(provenance),
-    )
 
 
 def single_point(
@@ -105,175 +66,131 @@ def single_point(
     scratch: Path | None = None,
     orbital_folder: Path | None = None,
     parent: str = "",
+    earlier: Record | None = None,
 ) -> Record:
-    """Run one SCF. For a Functional, the record also has every term on each of the level's grids.
+    """Run one SCF, and find its lowest state.
 
-    The occupied orbitals are written to `orbital_folder`; those stored there under the key `parent` start the SCF.
-    An SCF that does not converge gives a record with that status, not an exception.
+    Parameters
+    ----------
+    species, functional, level
+        What to compute. For a `Functional`, the record also has every term on each of the level's grids.
+    memory_mb
+        In megabytes. Integrals that do not fit are computed again at each use.
+    scratch
+        Where a geometry optimisation may put integrals.
+    orbital_folder
+        Gets the occupied orbitals under the record's key, and checkpoints from which a cut-off SCF resumes.
+    parent
+        The key of the orbitals in that folder that start the SCF.
+    earlier
+        This single point's record from an earlier release. The SCF starts from its orbitals, and it is returned with
+        its own numbers if they prove right.
+
+    Returns
+    -------
+    Energies are in hartree. An SCF that does not converge gives a record with that status, not an exception.
+
+    Examples
+    --------
+    >>> from xcforge.functional import Level, load_functional
+    >>> hydrogen = Species.from_angstrom("H2", "HH", [[0, 0, 0], [0, 0, 0.74]])
+    >>> round(single_point(hydrogen, load_functional("HF"), Level("STO-3G")).energy, 4)
+    -1.1168
     """
     started = time.process_time()
     check_single_point(species, functional, level)
+    check_memory(species, functional, level, psutil.virtual_memory().total / 1e6)
+    record = blank_record(species, functional, level, parent)
     mol = level.molecule(species)
-    mol.max_memory = _PYSCF_SHARE * memory_mb
-    record, minimum = blank_record(species, functional, level, parent), None
-    with lib.temporary_env(lib.param, TMPDIR=str(scratch or lib.param.TMPDIR)):
-        if level.optimise:
-            positions, minimum = optimise(_mean_field(mol, species, functional, level))
-            mol.set_geom_(positions, unit="bohr")
-            provenance = json.loads(record.provenance) | {"optimised_positions_bohr": positions.tolist()}
-            record = replace(record, provenance=json.dumps(provenance))
-        mf = _mean_field(mol, species, functional, level)
-        solver = TwoGridSolver(mf if level.exact_integrals else _with_integrals(mf), _GRID_SHARE * memory_mb * 1e6)
-        solution, rung, warnings = _converge(solver, species, level, orbital_folder, parent)
-        orbitals = quadrature.occupied(solution.mo_coeff, solution.mo_occ)
-        spin_squared = _spin_squared(orbitals, solver.overlap)
-        mf, cycles = solver.coarse, solver.cycles
-        grids = solver.fine.grids
-        if not level.exact_integrals:
-            mf.with_df.reset()
-        mf._numint.kept = None
-        energy, exact_terms = _final_energy(mf, solution, species, level, orbitals, isinstance(functional, Functional))
-    converged = solution.gradient_norm < level.gradient_tolerance and np.isfinite(energy)
+    minimum = None
+    if level.optimise:
+        positions, minimum = optimise(mol, species, functional, level, memory_mb, scratch)
+        mol.set_geom_(positions, unit="bohr")
+        record = with_provenance(record, optimised_positions_bohr=positions.tolist())
+
+    system = _system(mol, species, functional, level, memory_mb)
+    files = OrbitalFiles(orbital_folder, record.key, system, level.is_unrestricted(species))
+    inherited = files.load(parent)
+    stored = files.load(earlier.key) if earlier else None
+    solver = Solver(system, species, functional, level, files.checkpoint)
+    if earlier and stored and not must_be_repeated(species, level) and solver.has_wide_gap(stored):
+        return as_checked(earlier)
+    solution = solver.solve(files.last_checkpoint() or stored or inherited)
+    point = solution.point
+    orbitals = system.orbitals(point.determinant)
+
+    scf_energy = point.energy + (dispersion_of(mol, functional.dispersion)[0] if functional.dispersion else 0.0)
+    repulsion = system.repulsion.final_energies(orbitals)
+    energy = scf_energy - point.off_grid.electron_repulsion + repulsion.total(_exchange_of(functional))
+    converged = point.gradient_norm < level.gradient_tolerance and np.isfinite(energy)
+    spin = spin_squared(orbitals, system.overlap)
+
+    warnings = []
     if not converged:
-        warnings.insert(0, f"the orbital gradient is still {solution.gradient_norm:.1e} after {cycles} cycles")
-    elif orbital_folder:
-        save_orbitals(orbital_folder / f"{record.key}.npz", orbitals)
-    if minimum is not None and abs(minimum - solution.energy) > 1e-5:
-        warnings.append(
-            f"the optimisation followed another state, {minimum - solution.energy:+.1e} hartree from this one"
-        )
-    results: dict[str, Any] = {}
-    if converged and (level.volumes or functional.mbd):
-        results["volume_ratios"] = ratios = tuple(volume_ratios(mol, grids, orbitals, functional).tolist())
-        if functional.mbd:
-            real = species.without_ghosts()
-            energy += mbd_energy(real.symbols, real.positions, ratios, functional.mbd)
-    if converged and isinstance(functional, Functional):
-        results |= _contributions(mol, grids, species, functional, level, orbitals, exact_terms, energy)
-    return replace(
-        record,
+        warnings.append(f"the orbital gradient is still {point.gradient_norm:.1e} after {solver.cycles} cycles")
+    warnings += solution.warnings + _spin_warnings(species, spin)
+    if parent:
+        warnings += _continuity_warnings(inherited, orbitals, system)
+    if minimum is not None and abs(minimum - scf_energy) > _SAME_STATE_ENERGY:
+        warnings.append(f"the optimisation followed another state, {minimum - scf_energy:+.1e} hartree from this one")
+    record = replace(
+        with_provenance(record, unstable=True) if solution.is_unstable else record,
         status="converged" if converged else "unconverged",
-        message="; ".join(warnings + _state_warnings(species, solution, spin_squared)),
-        rung=rung,
+        message="; ".join(warnings),
+        rung=solution.rung,
         energy=energy,
-        spin_squared=spin_squared,
-        gradient_norm=solution.gradient_norm,
-        cycles=cycles,
-        cpu_seconds=time.process_time() - started,
-        **results,
+        spin_squared=spin,
+        gradient_norm=point.gradient_norm,
+        cycles=solver.cycles,
     )
 
-
-def _fitting_basis(mol: Any, species: Species, level: Level, *, large: bool) -> dict[str, list[Any]]:
-    bases = level.bases(species)
-    fits = {}
-    for atom, symbol in enumerate(species.symbols):
-        basis = bases[symbol]
-        extend = large and generated_fit(basis) is not scf_fit(basis)
-        fits[mol.atom_symbol(atom)] = scf_fit(basis) + (generated_fit(basis) if extend else [])
-    return fits
-
-
-def _mean_field(mol: Any, species: Species, functional: AnyFunctional, level: Level) -> Any:
-    functional = replace(functional, mbd=None)  # single_point adds it, and keeps the volumes
-    mf = kohn_sham(mol, functional, nlc_grid=level.nlc_grid, unrestricted=level.is_unrestricted(species))
-    mf.chkfile = mf._chkfile = None  # closes and removes the temporary checkpoint
-    mf.grids = make_grids(mol, level.grid, level.element_grids)
-    return mf if level.exact_integrals else mf.density_fit(_fitting_basis(mol, species, level, large=False))
+    if converged and (level.volumes or functional.mbd):
+        record = _with_volumes(record, species, functional, mol, solver.mesh, orbitals)
+    if converged and isinstance(functional, Functional):
+        record = with_terms(record, species, functional, level, system, solver.mesh, point, repulsion)
+    record = replace(record, cpu_seconds=time.process_time() - started)
+    if converged and not (earlier and confirms(record, earlier)):
+        files.save(orbitals)
+    files.remove_checkpoint()
+    return reviewed(earlier, record) if earlier else record
 
 
-def _with_integrals(mf: Any) -> Any:
-    """Without exact exchange at short range, PySCF would compute the three-centre integrals twice in every cycle."""
-    fitting_functions = df.addons.make_auxmol(mf.mol, mf.with_df.auxbasis).nao
-    if 4e-6 * mf.mol.nao**2 * fitting_functions < _INTEGRAL_SHARE * mf.mol.max_memory:
-        mf.with_df.build()
-    return mf
+def _exchange_of(functional: AnyFunctional) -> Interaction:
+    shares = functional.exact_shares
+    return Interaction(shares.short_range, shares.long_range, shares.omega)
 
 
-def _converge(
-    solver: TwoGridSolver, species: Species, level: Level, folder: Path | None, parent: str
-) -> tuple[Solution, str, list[str]]:
-    counts = solver.fine.mol.nelec[: 2 if level.is_unrestricted(species) else 1]
-    start = load_orbitals(folder / f"{parent}.npz", solver.overlap, counts) if folder and parent else None
-    solution, rung = climb(solver, density_matrix(start) if start else lowest_start(solver), level)
-    warnings: list[str] = []
-    if level.stability and solution.gradient_norm < level.gradient_tolerance:
-        solution, warnings = follow_instabilities(solver, solution, level)
-    if start:
-        overlap = least_overlap(start, quadrature.occupied(solution.mo_coeff, solution.mo_occ), solver.overlap)
-        if overlap < 0.7:
-            warnings.append(f"change of state: an orbital overlaps those of the previous cycle by only {overlap:.2f}")
-    elif parent:
-        warnings.append("the previous cycle's orbitals could not be read, so a change of state would go unseen")
-    return solution, rung, warnings
-
-
-def _final_energy(
-    mf: Any, solution: Solution, species: Species, level: Level, orbitals: Orbitals, with_terms: bool
-) -> tuple[float, dict[str, float]]:
-    """The total energy and the exact-exchange terms.
-
-    After density fitting, the repulsion is taken again in a larger fitting basis. The energy is stationary in
-    the orbitals, so this removes the fitting error to first order.
-    """
-    mol = mf.mol
-    if level.exact_integrals and not with_terms:
-        return solution.energy, {}
-    omega, long_share, short_share = mf._numint.rsh_and_hybrid_coeff(mf.xc, mol.spin)
+def _system(mol: Any, species: Species, functional: AnyFunctional, level: Level, memory_mb: float) -> System:
+    shells = shells_of(mol)
+    keep_bytes = max(1e6 * memory_mb - Sizes.of(species, level).scf_bytes, 0)
     if level.exact_integrals:
-        coulomb, exchange = exact_repulsion(mf, orbitals)
-        long_range = exact_repulsion(mf, orbitals, omega)[1] if omega else 0.0
-    else:
-        coulomb, exchange = fitted_repulsion(mol, _fitting_basis(mol, species, level, large=True), orbitals)
-        small = _fitting_basis(mol, species, level, large=False)
-        long_range = fitted_repulsion(mol, small, orbitals, omega)[1] if omega else 0.0
-    repulsion = coulomb + short_share * (exchange - long_range) + long_share * long_range
-    energy = solution.energy - solution.electron_repulsion + repulsion
-    return float(energy), {"exx": exchange, "exx_sr": exchange - long_range}
+        return System(mol, shells, ExactRepulsion(mol, _exchange_of(functional), keep_bytes))
+    small = level.by_atom_label(species, scf_fit)
+    extra = level.by_atom_label(species, final_fit)
+    return System(mol, shells, FittedRepulsion(mol, shells, _exchange_of(functional), small, extra, keep_bytes))
 
 
-def _contributions(
-    mol: Any,
-    scf_grids: Any,
-    species: Species,
-    functional: Functional,
-    level: Level,
-    orbitals: Orbitals,
-    exact_terms: dict[str, float],
-    energy: float,
-) -> dict[str, Any]:
-    other = dict(exact_terms)
-    if max(atomic_numbers[symbol] for symbol in species.composition) <= D2_LAST_ELEMENT:
-        other["d2"] = dispersion_of(mol, Dispersion("d2"))[0]
-    names = (*SEMILOCAL_TERMS, *other)
-    rows = [_integrate(mol, scf_grids, functional, orbitals)]
-    rows += [_integrate(mol, make_grids(mol, grid), functional, orbitals) for grid in level.extra_grids]
-    terms = np.array([[*row, *other.values()] for row in rows])
-    fixed = energy - terms[0] @ [functional.coefficients.get(name, 0.0) for name in names]
-    return {"grid_names": level.grid_labels(species), "term_names": names, "terms": terms, "fixed": float(fixed)}
+def _with_volumes(
+    record: Record, species: Species, functional: AnyFunctional, mol: Any, mesh: Mesh, orbitals: Orbitals
+) -> Record:
+    """With the Hirshfeld volume ratios, and with the MBD energy if the functional has one."""
+    ratios = tuple(volume_ratios(mol, mesh, orbitals, functional).tolist())
+    atoms = species.without_ghosts()
+    correction = mbd_energy(atoms.symbols, atoms.positions, ratios, functional.mbd) if functional.mbd else 0.0
+    return replace(record, volume_ratios=ratios, energy=record.energy + correction)
 
 
-def _integrate(mol: Any, grids: Any, functional: Functional, orbitals: Orbitals) -> Array:
-    terms = np.zeros(len(SEMILOCAL_TERMS))
-    for points, basis in quadrature.basis_blocks(mol, grids, 5):
-        rho = quadrature.densities(quadrature.orbital_values(basis, orbitals), 5)
-        terms += semilocal_terms(rho, grids.weights[points], functional.omega, functional.pw92)
-    return terms
-
-
-def _spin_squared(orbitals: Orbitals, overlap: Array) -> float:
-    if len(orbitals) == 1:
-        return 0.0
-    alpha, beta = orbitals
-    spin = (alpha.shape[1] - beta.shape[1]) / 2
-    return float(spin * (spin + 1) + beta.shape[1] - ((alpha.T @ overlap @ beta) ** 2).sum())
-
-
-def _state_warnings(species: Species, solution: Solution, spin_squared: float) -> list[str]:
-    warnings = []
+def _spin_warnings(species: Species, spin: float) -> list[str]:
     pure = (species.multiplicity**2 - 1) / 4
-    if spin_squared - pure > max(0.1 * pure, 0.05):
-        warnings.append(f"spin contamination: <S^2> is {spin_squared:.3f} where {pure:g} is pure")
-    if solution.gap < -0.01:
-        warnings.append(f"an empty orbital lies {-solution.gap:.3f} hartree below an occupied one")
-    return warnings
+    if spin - pure > max(0.1 * pure, 0.05):
+        return [f"spin contamination: <S^2> is {spin:.3f} where {pure:g} is pure"]
+    return []
+
+
+def _continuity_warnings(inherited: Orbitals | None, orbitals: Orbitals, system: System) -> list[str]:
+    if inherited is None:
+        return ["the previous cycle's orbitals could not be read, so a change of state would go unseen"]
+    overlap = least_overlap(inherited, orbitals, system.overlap)
+    if overlap < _SAME_STATE_OVERLAP:
+        return [f"change of state: an orbital overlaps those of the previous cycle by only {overlap:.2f}"]
+    return []

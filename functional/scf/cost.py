@@ -1,29 +1,71 @@
 """A rough estimate of a single point's time, for ordering tasks and for planning."""
 
-from xcforge.datasets import Species
-from xcforge.functional.integrals import Grid
+from xcforge.datasets.model import Species
+from xcforge.functional.scf.atoms import is_transition_element
 from xcforge.functional.scf.level import Level
+from xcforge.functional.scf.memory import Sizes, points_per_atom
 from xcforge.functional.xc import AnyFunctional
 
+_COARSE_POINTS_PER_ATOM = 3500
+# Iterations: of a closed shell, of an open one with its stability check, and with a transition element's other states.
+_CLOSED_SHELL_CYCLES = 11
+_OPEN_SHELL_CYCLES = 18
+_TRANSITION_CYCLES = 80
+_CYCLES_OF_A_CHECK = 10
+_STEPS_OF_AN_OPTIMISATION = 100  # in single points, since it uses PySCF's SCF
 
-def _points(grid: Grid) -> float:
-    """Per atom and after pruning, in units of the (99,590) grid."""
-    return 0.1 if grid == "SG-1" else grid[0] * grid[1] / (99 * 590)
+# Seconds on one core of the machine that the documentation describes.
+_OVERHEAD = 0.1
+_PER_POINT = 0.6e-6  # the functional itself, for each spin
+_PER_BASIS_VALUE = 2.8e-9
+_PER_ORBITAL_VALUE = 1.5e-10
+_PER_NONLOCAL_PAIR = 1.5e-10
+_PER_INTEGRAL = 8e-9
+_PER_INTEGRAL_READ = 1.2e-9
+_PER_INTEGRAL_AND_ORBITAL = 1.2e-10
+_PER_FOUR_CENTRE_INTEGRAL = 6e-8
+# Screening leaves about this many functions on a grid point, however large the molecule.
+_FUNCTIONS_IN_REACH = 1200
 
 
 def core_seconds(species: Species, functional: AnyFunctional, level: Level) -> float:
-    """On one core of the machine that the documentation describes."""
-    atoms, functions = len(species.symbols), level.basis_size(species)
-    spins = 1.6 if level.is_unrestricted(species) else 1
-    fine = (
-        (2 * _points(level.grid) + sum(map(_points, (level.grid, *level.extra_grids))))
-        * atoms
-        * (0.07 + 6e-4 * functions)
-    )
-    coarse = (2 if getattr(functional, "needs_tau", False) else 1) * atoms * (0.08 + 6e-6 * functions**2)
-    nonlocal_part = 3 * (atoms * _points(level.nlc_grid)) ** 2 if getattr(functional, "vv10", None) else 0
-    integrals = 3e-7 * functions**3 * (1 + species.electrons / 200) + (
-        1e-7 * functions**4 if level.exact_integrals else 0
-    )
-    repeats = (2 if level.stability else 1) * (30 if level.optimise else 1)
-    return repeats * (0.2 + spins * (fine + coarse) + nonlocal_part + integrals)
+    """The processor time, if the integrals fit in memory. Expect it to be off by a factor of up to two."""
+    sizes = Sizes.of(species, level)
+    cycles = _cycles(species, level)
+    seconds = _OVERHEAD + _grid_seconds(species, functional, level, sizes, cycles)
+    seconds += _repulsion_seconds(functional, level, sizes, cycles)
+    return seconds * (_STEPS_OF_AN_OPTIMISATION if level.optimise else 1)
+
+
+def _cycles(species: Species, level: Level) -> int:
+    if species.multiplicity == 1:
+        return _CLOSED_SHELL_CYCLES + (_CYCLES_OF_A_CHECK if level.stability else 0)
+    return _TRANSITION_CYCLES if any(map(is_transition_element, species.composition)) else _OPEN_SHELL_CYCLES
+
+
+def _grid_seconds(species: Species, functional: AnyFunctional, level: Level, sizes: Sizes, cycles: int) -> float:
+    atoms = len(species.symbols)
+    in_reach = sizes.functions / (1 + sizes.functions / _FUNCTIONS_IN_REACH)
+    with_gradient = in_reach * (_PER_BASIS_VALUE + _PER_ORBITAL_VALUE * sizes.occupied)
+    basis = with_gradient if functional.needs_gradient else with_gradient / 3
+    kernel = _PER_POINT * sizes.spins * (1 if functional.needs_tau else 0.5)
+    scf_points = atoms * (cycles * _COARSE_POINTS_PER_ATOM + 2 * points_per_atom(level.grid))
+    term_points = atoms * sum(map(points_per_atom, level.extra_grids))
+    seconds = scf_points * (basis + kernel) + term_points * (with_gradient / 2 + kernel)
+    if functional.has_vv10:
+        points = atoms * points_per_atom(level.nlc_grid)
+        seconds += 2 * (1.5 * points * with_gradient + _PER_NONLOCAL_PAIR * points**2)
+    return seconds
+
+
+def _repulsion_seconds(functional: AnyFunctional, level: Level, sizes: Sizes, cycles: int) -> float:
+    shares = functional.exact_shares
+    tensors = 2 if shares.omega else 1
+    if level.exact_integrals:
+        return tensors * sizes.functions**4 / 8 * (_PER_FOUR_CENTRE_INTEGRAL + 2 * cycles * _PER_INTEGRAL_READ)
+    products = sizes.functions**2 / 2
+    transformation = _PER_INTEGRAL_READ + _PER_INTEGRAL_AND_ORBITAL * sizes.occupied
+    is_hybrid = bool(shares.short_range or shares.long_range)
+    iterations = cycles * sizes.fitting * (_PER_INTEGRAL_READ + (transformation if is_hybrid else 0))
+    once = (tensors - 1) * sizes.fitting + sizes.final_fitting
+    return products * (iterations + once * (_PER_INTEGRAL + transformation))

@@ -1,22 +1,57 @@
 """The level of theory: all that determines a single point besides the species and the functional."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from pyscf import gto
 
-from xcforge.datasets import InputError, Species
+from xcforge.datasets.errors import InputError
+from xcforge.datasets.model import Species
 from xcforge.functional.integrals import ElementBasis, Grid, element_basis, grid_label, parse_grid
+
+# These enter a key only when they are set, so that keys from before they existed stay valid.
+_LATER_SETTINGS = ("volumes", "optimise", "cartesian")
 
 
 @dataclass(frozen=True)
 class Level:
-    """`grid` serves the SCF, `nlc_grid` VV10, and the terms are also integrated on each of `extra_grids`.
+    """How a single point is computed.
 
-    Converged means that the norm of the orbital gradient is below `gradient_tolerance` (hartree).
-    `max_cycles` holds for each rung of the convergence ladder. `volumes` asks for Hirshfeld volume ratios, and
-    `optimise` for the nearest minimum in place of the given geometry. `cartesian` asks for six d and ten f functions.
+    Parameters
+    ----------
+    basis
+        The name or file of the orbital basis.
+    grid, nlc_grid
+        The grids of the SCF and of VV10: (radial shells, angular points), or "SG-1".
+    extra_grids
+        Further grids on which the terms are integrated.
+    element_bases, element_grids
+        Exceptions to `basis` and `grid`, by element.
+    exact_integrals
+        Four-centre integrals in place of density fitting.
+    unrestricted
+        Let a singlet with a small gap break its symmetry.
+    stability
+        Check every singlet, whatever its gap, and let it break its symmetry. Open shells always may.
+    gradient_tolerance
+        Converged means that the norm of the orbital gradient is below this, in hartree.
+    max_cycles
+        The most iterations of each relaxation.
+    volumes
+        Also give Hirshfeld volume ratios.
+    optimise
+        Compute the nearest minimum in place of the given geometry.
+    cartesian
+        Six d and ten f functions in place of five and seven.
+    follow_unstable
+        In a study, a singlet that proves unstable is computed again with `stability`. This enters no key, so the
+        other singlets share their records with studies that do not ask for it.
+
+    Examples
+    --------
+    >>> Level("def2-TZVP", "75,302", element_bases={"H": "def2-SVP"}).grid
+    (75, 302)
     """
 
     basis: str
@@ -33,6 +68,7 @@ class Level:
     volumes: bool = False
     optimise: bool = False
     cartesian: bool = False
+    follow_unstable: bool = False
 
     def __post_init__(self) -> None:
         for name in ("grid", "nlc_grid"):
@@ -44,16 +80,20 @@ class Level:
             raise InputError("grids by element cannot be mixed with SG-1")
 
     def bases(self, species: Species) -> dict[str, ElementBasis]:
-        """By element, those of ghost atoms included."""
-        return {s: element_basis(self.element_bases.get(s, self.basis), s) for s in sorted(set(species.symbols))}
+        """The basis of each element, those of ghost atoms included."""
+        symbols = sorted(set(species.symbols))
+        return {symbol: element_basis(self.element_bases.get(symbol, self.basis), symbol) for symbol in symbols}
 
     def is_unrestricted(self, species: Species) -> bool:
+        """Whether the two spins may have different orbitals."""
         return self.unrestricted or self.stability or species.multiplicity > 1
 
     def basis_label(self, species: Species) -> str:
+        """The basis in words, with the exceptions that touch this species."""
         return self.basis + _exceptions(species, self.element_bases)
 
     def grid_labels(self, species: Species) -> tuple[str, ...]:
+        """The grids in words, that of the SCF first."""
         by_element = {symbol: grid_label(grid) for symbol, grid in self.element_grids.items()}
         return grid_label(self.grid) + _exceptions(species, by_element), *map(grid_label, self.extra_grids)
 
@@ -67,11 +107,17 @@ class Level:
             "unrestricted": self.is_unrestricted(species),
             "stability": self.stability,
             "gradient_tolerance": self.gradient_tolerance,
-        } | {name: True for name in ("volumes", "optimise", "cartesian") if getattr(self, name)}
+        } | {name: True for name in _LATER_SETTINGS if getattr(self, name)}
 
     def basis_size(self, species: Species) -> int:
+        """The number of basis functions."""
+        sizes = {symbol: int(basis.atom.nao_nr(cart=self.cartesian)) for symbol, basis in self.bases(species).items()}
+        return sum(sizes[symbol] for symbol in species.symbols)
+
+    def valence_electrons(self, species: Species) -> int:
+        """The electrons that no core potential stands for."""
         bases = self.bases(species)
-        return sum(int(bases[symbol].atom.nao_nr(cart=self.cartesian)) for symbol in species.symbols)
+        return species.electrons - sum(count * bases[s].core_electrons for s, count in species.composition.items())
 
     def check(self, species: Species) -> None:
         """Raise InputError if the species cannot be computed at this level."""
@@ -81,29 +127,40 @@ class Level:
 
     def check_electrons(self, species: Species) -> None:
         """Raise InputError if the basis and its core potentials cannot hold the species' electrons."""
-        bases = self.bases(species)
-        core = sum(n * bases[s].core_potential[0] for s, n in species.composition.items() if bases[s].core_potential)
-        valence, unpaired = species.electrons - core, species.multiplicity - 1
+        valence = self.valence_electrons(species)
+        unpaired = species.multiplicity - 1
         if unpaired > valence or (valence - unpaired) % 2:
-            raise InputError(f"the core potentials leave {valence} electrons, too few for multiplicity {unpaired + 1}")
+            raise InputError(
+                f"the core potentials leave {valence} electrons, which cannot have multiplicity {unpaired + 1}"
+            )
         if (valence + unpaired) // 2 > self.basis_size(species):
             raise InputError(f"the basis '{self.basis}' has too few functions for {valence} electrons")
+
+    def by_atom_label(self, species: Species, shells: Callable[[ElementBasis], list[Any]]) -> dict[str, list[Any]]:
+        """`shells` of each element's basis, under the labels that the atoms have in `molecule`."""
+        bases = self.bases(species)
+        symbols = dict(zip(_atom_labels(species), species.symbols, strict=True))
+        return {label: shells(bases[symbol]) for label, symbol in symbols.items()}
 
     def molecule(self, species: Species) -> Any:
         """The species as PySCF's Mole."""
         self.check(species)
         bases = self.bases(species)
-        labels = [f"GHOST-{s}" if atom in species.ghosts else s for atom, s in enumerate(species.symbols)]
+        potentials = {symbol: bases[symbol].core_potential for symbol in species.composition}
         return gto.M(
-            atom=list(zip(labels, species.positions, strict=True)),
+            atom=list(zip(_atom_labels(species), species.positions, strict=True)),
             unit="bohr",
             charge=species.charge,
             spin=species.multiplicity - 1,
-            basis={label: bases[symbol].shells for label, symbol in zip(labels, species.symbols, strict=True)},
-            ecp={s: bases[s].core_potential for s in species.composition if bases[s].core_potential},
+            basis=self.by_atom_label(species, lambda basis: basis.shells),
+            ecp={symbol: potential for symbol, potential in potentials.items() if potential},
             cart=self.cartesian,
             verbose=0,
         )
+
+
+def _atom_labels(species: Species) -> list[str]:
+    return [f"GHOST-{symbol}" if atom in species.ghosts else symbol for atom, symbol in enumerate(species.symbols)]
 
 
 def _exceptions(species: Species, by_element: Mapping[str, str]) -> str:

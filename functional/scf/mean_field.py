@@ -1,14 +1,15 @@
 """Any functional as an ordinary PySCF object."""
 
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pyscf.grad  # noqa: F401  (gives RKS and UKS their Gradients)
 from pyscf import dft, gto, lib
 
 from xcforge.functional.dispersion import Dispersion, mbd_energy
-from xcforge.functional.integrals import Array, Grid, make_grids, occupied, parse_grid
+from xcforge.functional.integrals import Array, Grid, Mesh, make_grids, occupied, parse_grid, shells_of
+from xcforge.functional.pyscf_private import AfterScf, DeclaresAttributes
 from xcforge.functional.scf.hirshfeld import real_atoms, volume_ratios
 from xcforge.functional.scf.numint import set_functional
 from xcforge.functional.xc import AnyFunctional, load_functional
@@ -22,15 +23,38 @@ def kohn_sham(
     nlc_grid: Grid = "SG-1",
     unrestricted: bool = False,
 ) -> Any:
-    """PySCF's RKS object for a closed shell, else its UKS. `functional` may also be a file or a name."""
+    """Any functional as an ordinary PySCF object. Nothing global is patched.
+
+    Parameters
+    ----------
+    mol
+        PySCF's Mole.
+    functional
+        A functional, its name, or its file.
+    grid, nlc_grid
+        For the semilocal part and for VV10: (radial shells, angular points), or "SG-1".
+    unrestricted
+        Give a singlet different orbitals for the two spins.
+
+    Returns
+    -------
+    PySCF's RKS object for a closed shell, else its UKS, not yet run. Its energies are in hartree.
+
+    Examples
+    --------
+    >>> helium = gto.M(atom="He", basis="6-31G", verbose=0)
+    >>> print(round(kohn_sham(helium, "PBE", grid=(50, 110)).kernel(), 4))
+    -2.8845
+    """
     if isinstance(functional, str | Path):
         functional = load_functional(functional)
     mf = set_functional(dft.UKS(mol) if unrestricted or mol.spin else dft.RKS(mol), functional)
-    mf.grids, mf.nlcgrids = make_grids(mol, parse_grid(grid)), make_grids(mol, parse_grid(nlc_grid))
+    mf.grids = make_grids(mol, parse_grid(grid))
+    mf.nlcgrids = make_grids(mol, parse_grid(nlc_grid))
     if functional.dispersion:
         _put_first(mf, _WithDispersion).dispersion_model = functional.dispersion
     if functional.mbd:
-        real_atoms(mol)
+        real_atoms(mol)  # refuses now what MBD would refuse after the SCF
         _put_first(mf, _WithMbd).mbd_functional = functional
     return mf
 
@@ -50,9 +74,8 @@ def _put_first(target: Any, mixin: type) -> Any:
     return lib.set_class(target, (mixin, base))
 
 
-class _WithDispersion:
+class _WithDispersion(DeclaresAttributes, attributes=("dispersion_model",)):
     __name_mixin__ = "Dispersion"
-    _keys: ClassVar[set[str]] = {"dispersion_model"}
     dispersion_model: Dispersion
     mol: Any
 
@@ -84,20 +107,20 @@ class _DispersionGradient:
         return dispersion_of(self.mol, self.base.dispersion_model)[1]
 
 
-class _WithMbd:
+class _WithMbd(AfterScf, DeclaresAttributes, attributes=("mbd_functional",)):
     """Adds MBD to the energy once the SCF has ended."""
 
     __name_mixin__ = "MBD"
-    _keys: ClassVar[set[str]] = {"mbd_functional"}
     mbd_functional: AnyFunctional
 
-    def _finalize(self: Any) -> Any:
-        mol, atoms = self.mol, real_atoms(self.mol)
-        ratios = volume_ratios(mol, self.grids, occupied(self.mo_coeff, self.mo_occ), self.mbd_functional)
+    def after_scf(self: Any) -> None:
+        mol = self.mol
+        atoms = real_atoms(mol)
+        mesh = Mesh(shells_of(mol), self.grids)
+        ratios = volume_ratios(mol, mesh, occupied(self.mo_coeff, self.mo_occ), self.mbd_functional)
         symbols = [mol.atom_pure_symbol(atom) for atom in atoms]
         self.scf_summary["mbd"] = mbd_energy(symbols, mol.atom_coords()[atoms], ratios, self.mbd_functional.mbd)
         self.e_tot += self.scf_summary["mbd"]
-        return super()._finalize()  # type: ignore[misc]
 
     def density_fit(self, *args: Any, **kwargs: Any) -> Any:
         return _put_first(super().density_fit(*args, **kwargs), _WithMbd)  # type: ignore[misc]

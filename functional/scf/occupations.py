@@ -1,49 +1,42 @@
-"""Which orbitals an SCF starts with.
+"""Other occupations of close levels.
 
-Where the guess has an occupied and an empty level close together, filling from below can lead to an excited state
-that is a true minimum, so that no stability check leaves it. P2+ ends 12 kcal/mol too high in this way.
+A state can be a true minimum and yet not the lowest, so that no stability check leaves it: P2+ with its hole in the
+sigma orbital, or Co+ with a 4s electron. Only moving an electron outright finds the other.
 """
 
-from typing import Any
+from xcforge.functional.scf.orbital_levels import Levels
+from xcforge.functional.scf.system import Determinant
 
-import numpy as np
-
-from xcforge.functional.scf.two_grid import TwoGridSolver
-
-# In hartree: levels closer than the first are one degenerate shell, and the guess orders those beyond the second.
-_DEGENERATE, _AMBIGUOUS = 5e-4, 0.05
-_MAX_ALTERNATIVES = 3
-# A gradient of 3e-3 leaves an energy good to about 1e-5.
-_GRADIENT, _CYCLES, _LOWER = 3e-3, 15, 1e-4
+# In hartree: levels closer than the first are one shell, and an electron is moved across gaps up to the second.
+_DEGENERATE = 2e-3
+CLOSE = 0.06
+_MOST_MOVES = 8
 
 
-def initial_densities(solver: TwoGridSolver) -> list[Any]:
-    """That of filling from below, then those with one electron, or one pair, moved across a small gap."""
-    mf = solver.coarse
-    energies, mo_coeff = mf.eig(solver.initial_fock(), solver.overlap, x=solver.orthonormal)
-    mo_occ = np.array(mf.get_occ(energies, mo_coeff))
-    moves = [
-        (levels[empty] - levels[full], spin, full, empty)
-        for spin, (levels, numbers) in enumerate(zip(np.atleast_2d(energies), np.atleast_2d(mo_occ), strict=True))
-        for full in np.flatnonzero(numbers)[-4:]
-        for empty in np.flatnonzero(numbers == 0)[:4]
-    ]
-    densities, last_gap = [mf.make_rdm1(mo_coeff, mo_occ)], 0.0
-    for gap, spin, full, empty in sorted(moves):
-        if last_gap + _DEGENERATE < gap < _AMBIGUOUS and len(densities) <= _MAX_ALTERNATIVES:
-            moved, last_gap = np.atleast_2d(mo_occ.copy()), gap
-            moved[spin, [full, empty]] = moved[spin, [empty, full]]
-            densities.append(mf.make_rdm1(mo_coeff, moved.reshape(mo_occ.shape)))
-    return densities
+def other_occupations(levels: list[Levels]) -> list[Determinant]:
+    """Determinants with one electron moved across a small gap, or one pair in a closed shell; smallest gap first."""
+    moves = sorted(
+        (own.gaps[empty, occupied], spin, empty, occupied)
+        for spin, own in enumerate(levels)
+        for empty, occupied in zip(*(own.gaps < CLOSE).nonzero(), strict=True)
+    )
+    # Moves between the same two shells are mostly equivalent, so the first of each kind goes ahead of the others.
+    kinds: list[tuple[int, float, float]] = []
+    firsts: list[tuple[int, int, int]] = []
+    repeats: list[tuple[int, int, int]] = []
+    for _, spin, empty, occupied in moves:
+        origin = levels[spin].occupied_energies[occupied]
+        target = levels[spin].empty_energies[empty]
+        is_repeat = any(
+            spin == other_spin and max(abs(origin - other_origin), abs(target - other_target)) < _DEGENERATE
+            for other_spin, other_origin, other_target in kinds
+        )
+        kinds.append((spin, origin, target))
+        (repeats if is_repeat else firsts).append((spin, empty, occupied))
+    return [_with_move(levels, *move) for move in (firsts + repeats)[:_MOST_MOVES]]
 
 
-def lowest_start(solver: TwoGridSolver) -> Any:
-    """The density matrix from which the lowest state is reached."""
-    first, *others = initial_densities(solver)
-    if not others:
-        return first
-    energy, dm = solver.relax(first, _GRADIENT, _CYCLES)
-    for other_energy, other in (solver.relax(start, _GRADIENT, _CYCLES) for start in others):
-        if other_energy < energy - _LOWER:
-            energy, dm = other_energy, other
-    return dm
+def _with_move(levels: list[Levels], spin: int, empty: int, occupied: int) -> Determinant:
+    determinant = [own.occupied.copy() for own in levels]
+    determinant[spin][:, occupied] = levels[spin].empty[:, empty]
+    return determinant

@@ -1,43 +1,91 @@
-"""Occupied orbitals on disk, as the start of a later SCF."""
+"""Occupied orbitals on disk: as the start of a later SCF, and as the checkpoint of a long one."""
 
+import time
 from pathlib import Path
-from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
-from pyscf import lib
 
 from xcforge.datasets.files import replacing
 from xcforge.functional.integrals import Array, Orbitals
+from xcforge.functional.scf.surface import Point
+from xcforge.functional.scf.system import System, occupation
+
+_SECONDS_BETWEEN_CHECKPOINTS = 60
 
 
-def save_orbitals(path: Path, orbitals: Orbitals) -> None:
-    with replacing(path) as partial, partial.open("wb") as file:
-        np.savez(file, *orbitals)
+class OrbitalFiles:
+    """Those of one system in `folder`, named by key. Without a folder, nothing is read or written.
 
+    `may_be_unrestricted` says whether a singlet may start from different orbitals for the two spins.
+    """
 
-def load_orbitals(path: Path, overlap: Array, counts: tuple[int, ...]) -> list[Array] | None:
-    """The stored orbitals, or None if the file is missing, damaged, or is for another basis or electron count."""
-    try:
-        with np.load(path, allow_pickle=False) as file:
-            orbitals = [file[f"arr_{spin}"] for spin in range(len(file.files))]
-    except (OSError, ValueError, KeyError, EOFError, BadZipFile):
-        return None
-    if [c.shape for c in orbitals] != [(len(overlap), count) for count in counts]:
-        return None
-    orthogonal = all(np.allclose(c.T @ overlap @ c, np.eye(c.shape[1]) * 2 / len(counts), atol=1e-6) for c in orbitals)
-    return orbitals if orthogonal else None
+    def __init__(self, folder: Path | None, key: str, system: System, may_be_unrestricted: bool) -> None:
+        self._folder = folder
+        self._key = key
+        self._system = system
+        alpha, beta = system.mol.nelec
+        self._allowed_counts = [[alpha]] if alpha == beta else []
+        if may_be_unrestricted:
+            self._allowed_counts.append([alpha, beta])
+        self._last_checkpoint = time.monotonic()
 
+    def load(self, key: str) -> list[Array] | None:
+        """None if the file is missing or damaged, or is for another basis or number of electrons."""
+        if self._folder is None or not key:
+            return None
+        try:
+            with np.load(self._folder / f"{key}.npz", allow_pickle=False) as file:
+                orbitals = [file[f"arr_{spin}"] for spin in range(len(file.files))]
+        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+            return None
+        overlap = self._system.overlap
+        if not any([spin.shape for spin in orbitals] == [(len(overlap), n) for n in c] for c in self._allowed_counts):
+            return None
+        for spin in orbitals:
+            if not np.allclose(spin.T @ overlap @ spin, occupation(orbitals) * np.eye(spin.shape[1]), atol=1e-6):
+                return None
+        return orbitals
 
-def density_matrix(orbitals: Orbitals) -> Any:
-    dms = np.array([c @ c.T for c in orbitals])
-    if len(orbitals) == 1:
-        return lib.tag_array(dms[0], mo_coeff=orbitals[0], mo_occ=np.ones(orbitals[0].shape[1]))
-    return dms
+    def save(self, orbitals: Orbitals) -> None:
+        """The converged orbitals."""
+        self._write(self._key, orbitals)
+
+    def last_checkpoint(self) -> list[Array] | None:
+        """Where an earlier attempt at this single point was cut off."""
+        return self.load(f"{self._key}.partial")
+
+    def checkpoint(self, point: Point) -> None:
+        """Write the point's orbitals, if it is time to."""
+        if time.monotonic() - self._last_checkpoint >= _SECONDS_BETWEEN_CHECKPOINTS:
+            self._write(f"{self._key}.partial", self._system.orbitals(point.determinant))
+            self._last_checkpoint = time.monotonic()
+
+    def remove_checkpoint(self) -> None:
+        if self._folder is not None:
+            (self._folder / f"{self._key}.partial.npz").unlink(missing_ok=True)
+
+    def _write(self, name: str, orbitals: Orbitals) -> None:
+        if self._folder is not None:
+            with replacing(self._folder / f"{name}.npz") as partial, partial.open("wb") as file:
+                np.savez(file, *orbitals)
 
 
 def least_overlap(before: Orbitals, after: Orbitals, overlap: Array) -> float:
     """1 if two determinants span the same orbitals; near 0 if an electron has moved to another orbital."""
-    pairs = zip(before, after, strict=True)
-    values = [np.linalg.svd(a.T @ overlap @ b, compute_uv=False)[-1] for a, b in pairs if a.size]
-    return float(min(values, default=2 / len(before)) * len(before) / 2)
+    pairs = zip(_both_spins(before), _both_spins(after), strict=True)
+    cosines = [np.linalg.svd(first.T @ overlap @ second, compute_uv=False)[-1] for first, second in pairs if first.size]
+    return float(min(cosines, default=1.0))
+
+
+def spin_squared(orbitals: Orbitals, overlap: Array) -> float:
+    """The expectation value of S^2."""
+    if len(orbitals) == 1:
+        return 0.0
+    alpha, beta = orbitals
+    spin = (alpha.shape[1] - beta.shape[1]) / 2
+    return float(spin * (spin + 1) + beta.shape[1] - ((alpha.T @ overlap @ beta) ** 2).sum())
+
+
+def _both_spins(orbitals: Orbitals) -> Orbitals:
+    return orbitals if len(orbitals) == 2 else 2 * [orbitals[0] / np.sqrt(2)]

@@ -1,24 +1,30 @@
-"""Single points: accuracy, the convergence ladder, bases and keys."""
+"""Single points: accuracy, convergence, memory and keys."""
 
-import csv
 from dataclasses import replace
-from itertools import count
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from pyscf import dft, gto
-from pyscf.scf.diis import CDIIS
+from threadpoolctl import threadpool_limits
 
-from xcforge.datasets import Species, load_database, read_geometry
+from xcforge.datasets import InputError, Species, load_database
 from xcforge.datasets.analysis.counterpoise import with_counterpoise
 from xcforge.datasets.units import KCAL_PER_HARTREE
 from xcforge.functional import Functional, Level, load_functional, single_point
-from xcforge.functional.scf.calculation import single_point_key
-from xcforge.functional.scf.two_grid import TwoGridSolver
+from xcforge.functional.scf import check_memory, core_seconds, single_point_key
+from xcforge.functional.scf.solver import Solver
 
 STARTER = load_database("starter").species
 LSDA = Functional.lsda()
 SMALL = Level("6-31G", (40, 110))
+# Q-Chem's wB97M-V/def2-QZVPPD totals in GSCDB137: Liang and Head-Gordon, github.com/JiashuLiang/GSCDB, CC BY 4.0.
+QCHEM_ATOMS = [
+    ("H", 0, 2, -0.49459051),
+    ("O", 0, 3, -75.08099400),
+    ("F", -1, 1, -99.87372242),
+    ("Li", 1, 1, -7.27593237),
+]
 
 
 def stock_energy(species, xc, level, dm=None):
@@ -41,12 +47,11 @@ def test_the_two_grid_scf_reaches_the_energy_of_a_plain_one(xc):
     assert single_point(species, load_functional(xc), level).energy == pytest.approx(expected, abs=1e-5)
 
 
-@pytest.mark.parametrize("name", ["W4-17_h", "W4-17_o", "AHB21_3A", "ALK8_li+"])
-def test_energies_match_qchem(name, reference, databases):
-    row = next(row for row in csv.DictReader((reference / "qchem_energies.csv").open()) if row["species"] == name)
-    species = read_geometry(databases / "GSCDB" / "xyz_files" / f"{name}.xyz").species
-    record = single_point(species, load_functional("wB97M-V"), Level(row["basis"], exact_integrals=name != "W4-17_o"))
-    assert record.energy == pytest.approx(float(row["wB97M-V"]), abs=5e-6)
+@pytest.mark.parametrize(("symbol", "charge", "multiplicity", "qchem"), QCHEM_ATOMS)
+def test_energies_match_qchem(symbol, charge, multiplicity, qchem):
+    atom = Species.from_angstrom(symbol, [symbol], [0, 0, 0], charge, multiplicity)
+    record = single_point(atom, load_functional("wB97M-V"), Level("def2-QZVPPD", exact_integrals=symbol != "O"))
+    assert record.energy == pytest.approx(qchem, abs=5e-6)
 
 
 def test_fitted_terms_agree_with_exact_ones():
@@ -58,42 +63,18 @@ def test_fitted_terms_agree_with_exact_ones():
     np.testing.assert_allclose(fitted.terms, exact.terms, atol=2e-4)
 
 
-@pytest.mark.parametrize("rung", ["damping", "level shift", "second order"])
-def test_each_rung_of_the_ladder_converges_and_is_recorded(rung, monkeypatch):
+def test_it_goes_on_to_the_fine_grid_when_the_coarse_one_does_not_help(monkeypatch):
     expected = single_point(STARTER["NH2"], LSDA, SMALL)
-    solve, setting = TwoGridSolver.solve, {"damping": "damped_cycles", "level shift": "level_shift"}.get(rung)
-
-    def starve_the_rungs_below(self, dm, tolerance, max_cycles, **settings):
-        return solve(self, dm, tolerance, max_cycles if setting in settings else 1, **settings)
-
-    monkeypatch.setattr(TwoGridSolver, "solve", starve_the_rungs_below)
+    monkeypatch.setattr("xcforge.functional.scf.two_grid._MOST_CORRECTIONS", 0)
     record = single_point(STARTER["NH2"], LSDA, SMALL)
-    assert (expected.rung, record.rung, record.status) == ("diis", rung, "converged")
+    assert (expected.rung, record.rung, record.status) == ("two grids", "fine grid", "converged")
     assert record.energy == pytest.approx(expected.energy, abs=1e-8)
 
 
 def test_an_scf_that_does_not_converge_says_so_and_has_no_terms():
     record = single_point(STARTER["CN"], LSDA, replace(SMALL, max_cycles=1, gradient_tolerance=1e-9))
-    assert (record.status, record.rung, record.terms.size) == ("unconverged", "second order", 0)
+    assert (record.status, record.rung, record.terms.size) == ("unconverged", "fine grid", 0)
     assert "orbital gradient" in record.message
-
-
-def test_stability_check_breaks_the_spin_symmetry_of_stretched_hydrogen():
-    pbe, level = load_functional("PBE"), replace(SMALL, exact_integrals=True)
-    record = single_point(pair("HH", 3.0), pbe, replace(level, stability=True))
-    apart = np.array([np.diag([1.0, 0, 0, 0]), np.diag([0, 0, 1.0, 0])])
-    assert record.energy == pytest.approx(
-        stock_energy(pair("HH", 3.0), "PBE", replace(level, unrestricted=True), apart), abs=1e-7
-    )
-    assert record.spin_squared > 0.9
-    assert "followed an instability" in record.message
-    assert "spin contamination" in record.message
-
-
-def test_stability_check_leaves_a_stable_solution_alone():
-    plain, checked = (single_point(STARTER["OH"], LSDA, replace(SMALL, stability=flag)) for flag in (False, True))
-    assert (checked.energy, checked.message) == (pytest.approx(plain.energy, abs=1e-9), "")
-    assert checked.spin_squared == pytest.approx(0.75, abs=0.005)
 
 
 def test_stored_orbitals_start_the_next_cycle_and_reveal_a_change_of_state(tmp_path, published):
@@ -124,20 +105,74 @@ def test_counterpoise_equals_pyscf_with_ghost_atoms():
     assert (single_point(helium, functional, level).energy - records[1].energy) * KCAL_PER_HARTREE > 0.01
 
 
-def test_integrals_spill_to_the_scratch_folder_which_is_left_empty(tmp_path, monkeypatch):
-    seen, solve = [], TwoGridSolver.solve
-
-    def look(*args, **kwargs):
-        seen.extend(tmp_path.iterdir())
-        return solve(*args, **kwargs)
-
+@pytest.mark.parametrize("exact_integrals", [False, True])
+def test_without_memory_for_its_integrals_it_gives_the_same_numbers(exact_integrals):
     guess = Functional.lsda(0.15, 0.3)
-    roomy = single_point(STARTER["H2O"], guess, SMALL)
-    monkeypatch.setattr(TwoGridSolver, "solve", look)
-    tight = single_point(STARTER["H2O"], guess, SMALL, memory_mb=1, scratch=tmp_path)
-    assert tight.energy == pytest.approx(roomy.energy, abs=1e-8)
-    assert seen
-    assert not list(tmp_path.iterdir())
+    level = replace(SMALL, exact_integrals=exact_integrals)
+    roomy = single_point(STARTER["NH2"], guess, level)
+    tight = single_point(STARTER["NH2"], guess, level, memory_mb=1)
+    assert tight.energy == pytest.approx(roomy.energy, abs=1e-9)
+    np.testing.assert_allclose(tight.terms, roomy.terms, atol=1e-7)
+
+
+def test_two_threads_give_the_numbers_of_one():
+    guess = Functional.lsda(0.15, 0.3, (6, 0.01))
+    one = single_point(STARTER["NH2"], guess, SMALL)
+    with threadpool_limits(2):
+        two = single_point(STARTER["NH2"], guess, SMALL)
+    assert two.energy == pytest.approx(one.energy, abs=1e-10)
+    np.testing.assert_allclose(two.terms, one.terms, atol=1e-8)
+
+
+def test_a_species_that_cannot_fit_is_refused_with_the_memory_that_it_needs():
+    lattice = Species.from_angstrom("lattice", ["Ne"] * 1500, 3.0 * np.array(list(np.ndindex(15, 10, 10))))
+    with pytest.raises(InputError, match=r"lattice needs [\d,.]+ GB of memory for its 99,000 basis functions"):
+        single_point(lattice, LSDA, Level("def2-QZVPPD"))
+    check_memory(STARTER["S22_Benzene_dimer_parallel_displaced"], LSDA, Level("def2-TZVPPD"), 4000)
+
+
+def test_an_scf_that_was_cut_off_resumes_from_its_checkpoint(tmp_path, monkeypatch):
+    water = STARTER["H2O"]
+    whole = single_point(water, LSDA, SMALL)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("xcforge.functional.scf.orbitals._SECONDS_BETWEEN_CHECKPOINTS", 0)
+        patch.setattr(Solver, "_lowest_on_fine_grid", Mock(side_effect=KeyboardInterrupt))
+        single_point(water, LSDA, SMALL, orbital_folder=tmp_path)
+    resumed = single_point(water, LSDA, SMALL, orbital_folder=tmp_path)
+    assert resumed.cycles < whole.cycles
+    assert resumed.energy == pytest.approx(whole.energy, abs=1e-8)
+    assert [path.name for path in tmp_path.iterdir()] == [f"{resumed.key}.npz"]
+
+
+@pytest.mark.parametrize(
+    ("symbols", "charge", "multiplicity", "basis"),
+    [
+        ("H", 1, 1, "6-31G"),
+        ("H", 0, 2, "STO-3G"),
+        (["He"], 0, 1, "STO-3G"),
+        (["He"], 0, 3, "6-31G"),
+        ("HH", 1, 2, "6-31G"),
+    ],
+)
+def test_species_with_no_electrons_or_no_empty_orbitals_of_a_spin(symbols, charge, multiplicity, basis):
+    positions = [[0, 0, atom] for atom in range(len(symbols))]
+    species = Species.from_angstrom("small", symbols, positions, charge, multiplicity)
+    level = Level(basis, (40, 110), stability=True)
+    expected = stock_energy(species, "B3LYP", level) if species.electrons else 0.0
+    assert single_point(species, load_functional("B3LYP"), level).energy == pytest.approx(expected, abs=3e-5)
+
+
+def test_negative_short_range_exchange_is_fitted_in_two_parts():
+    guess = Functional.lsda(-0.2, 0.4)
+    exact = single_point(STARTER["H2O"], guess, replace(SMALL, exact_integrals=True))
+    assert single_point(STARTER["H2O"], guess, SMALL).energy == pytest.approx(exact.energy, abs=1e-5)
+
+
+def test_a_published_meta_gga_is_priced_as_a_fitted_one(published):
+    def price(functional):
+        return core_seconds(STARTER["C6H6"], functional, Level("def2-TZVPPD"))
+
+    assert price(load_functional("wB97M-V")) == price(published["wB97M-V"]) > price(load_functional("wB97X-V"))
 
 
 def test_a_key_changes_with_all_that_determines_the_result_and_with_nothing_else():
@@ -145,7 +180,7 @@ def test_a_key_changes_with_all_that_determines_the_result_and_with_nothing_else
     key = single_point_key(water, LSDA, SMALL)
     same = [
         (replace(water, name="other"), replace(LSDA, name="other"), SMALL),
-        (water, LSDA, replace(SMALL, basis="6-31g", max_cycles=5)),
+        (water, LSDA, replace(SMALL, basis="6-31g", max_cycles=5, follow_unstable=True)),
         (water, LSDA, replace(SMALL, element_bases={"C": "sto-3g"}, element_grids={"C": (50, 194)})),
     ]
     assert {single_point_key(*case) for case in same} == {key}
@@ -155,48 +190,10 @@ def test_a_key_changes_with_all_that_determines_the_result_and_with_nothing_else
     levels = [
         {"basis": "sto-3g"}, {"grid": (50, 110)}, {"nlc_grid": (50, 110)}, {"extra_grids": ((50, 110),)},
         {"element_bases": {"O": "sto-3g"}}, {"element_grids": {"O": (50, 194)}}, {"exact_integrals": True},
-        {"unrestricted": True}, {"stability": True}, {"gradient_tolerance": 1e-6},
+        {"unrestricted": True}, {"stability": True}, {"gradient_tolerance": 1e-6}, {"cartesian": True},
     ]  # fmt: skip
     keys = [key, single_point_key(water, LSDA, SMALL, parent=key)]
     keys += [single_point_key(replace(water, **change), LSDA, SMALL) for change in species]
     keys += [single_point_key(water, replace(LSDA, **change), SMALL) for change in functionals]
     keys += [single_point_key(water, LSDA, replace(SMALL, **change)) for change in levels]
     assert len(set(keys)) == len(keys)
-
-
-def test_an_oscillation_that_breaks_diis_goes_on_up_the_ladder():
-    """Be+ has almost no beta density outside its core, where a meta-GGA's potential makes spurious deep levels."""
-    ion, level = Species.from_angstrom("Be+", ["Be"], [0, 0, 0], 1, 2), Level("def2-QZVPPD", (99, 194), (30, 50))
-    record = single_point(ion, load_functional("wB97M-V"), level)
-    assert (record.status, record.energy) == ("converged", pytest.approx(-14.3306, abs=1e-4))
-
-
-def test_singular_diis_equations_restart_diis(monkeypatch):
-    extrapolate, calls = CDIIS.extrapolate, count()
-
-    def singular_once(self, *args):
-        if next(calls) == 2:
-            raise np.linalg.LinAlgError
-        return extrapolate(self, *args)
-
-    molecule, level = Species.from_angstrom("HF", "HF", [0, 0, 0, 0, 0, 0.92]), Level("6-31G", (30, 50))
-    expected = single_point(molecule, Functional.lsda(), level)
-    monkeypatch.setattr(CDIIS, "extrapolate", singular_once)
-    assert single_point(molecule, Functional.lsda(), level).energy == pytest.approx(expected.energy, abs=1e-8)
-    assert next(calls) > 3
-
-
-@pytest.mark.parametrize(("symbol", "distance", "hole"), [("P", 1.985, "B3u"), ("N", 1.116, "Ag")])
-def test_a_cation_reaches_the_lower_of_two_states_that_are_both_minima(symbol, distance, hole):
-    """P2+ has its hole in a pi orbital and N2+ in a sigma one. Symmetry holds stock PySCF in each state."""
-    ion = Species.from_angstrom("", [symbol] * 2, [0, 0, 0, 0, 0, distance], 1, 2)
-    level = Level("def2-SVP", (50, 194), exact_integrals=True)
-    neutral = gto.M(atom=f"{symbol} 0 0 0; {symbol} 0 0 {distance}", basis="def2-SVP", symmetry="D2h", verbose=0)
-    pairs = {irrep: int(count) // 2 for irrep, count in neutral.RHF().run().get_irrep_nelec().items()}
-    energies = {}
-    for irrep in ("B3u", "Ag"):
-        mf = dft.UKS(neutral.copy().build(charge=1, spin=1), xc="wB97X")
-        mf.grids.atom_grid, mf.irrep_nelec = level.grid, {name: (n, n - (name == irrep)) for name, n in pairs.items()}
-        energies[irrep] = mf.kernel()
-    assert min(energies, key=energies.get) == hole
-    assert single_point(ion, load_functional("wB97X"), level).energy == pytest.approx(energies[hole], abs=2e-5)
