@@ -31,6 +31,7 @@ DASK_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.large-graph-warning-threshold": "1GB",
     "distributed.diagnostics.nvml": False,
+    "distributed.scheduler.dashboard.tasks.task-stream-length": 10_000,
     # A worker's memory limit is only the scale of the dashboard's panels. The sandbox enforces it.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
@@ -106,6 +107,7 @@ class Connection:
             with showing_stages(stages):
                 cluster = self._start_batch_scheduler(ledger) if config.uses_queue else self._start_local_cluster()
             self.client = stack.enter_context(Client(cluster, security=cluster.security, set_as_default=False))
+            self.client.get_task_stream(count=1)  # else it is recorded only from the first visit to the dashboard
             self.dashboard = f"http://127.0.0.1:{cluster.scheduler.http_server.port}/status"
         self.client.register_plugin(Sandboxes(self.run_id, count_worker=config.scheduler != "local"))
         if config.scheduler == "running":

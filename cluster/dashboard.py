@@ -45,7 +45,7 @@ class ProgressPanel:
         self.figure.axis.visible = False
         self.figure.grid.visible = False
         self.update()
-        bar = partial(self.figure.hbar, source=self._source, y="row", height=0.8)
+        bar = partial(self.figure.hbar, source=self._source, y="row", height=0.8, line_alpha=0)
         bar(left=0, right=1, color=_GREY)
         bar(left=0, right="done", color=_BLUE)
         bar(left="done", right="ended", color=_RED)

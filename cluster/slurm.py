@@ -26,6 +26,8 @@ _BUSY = re.compile(
     re.IGNORECASE,
 )
 _TOO_MANY_JOBS = re.compile(r"(Max|Grp)Submit")
+# --test-only says this of drained nodes, for which a real job waits. Of an impossible job it says more first.
+_NO_NODE_TODAY = re.compile(r"^(?!.*can ?not be satisfied).*allocation failure: Re(quested|quired) node")
 _ALREADY_ENDED = re.compile(r"Invalid job id|already completing or completed")
 # Reasons for waiting that no waiting resolves. PartitionNodeLimit is not one: it also means that nodes are drained.
 _HOPELESS = re.compile(r"Partition(TimeLimit|Config)|Invalid\w+|\w+PerJob\w*|BadConstraints|\w+NotAllowed")
@@ -119,9 +121,12 @@ class Slurm:
         self.cancel(job for job in self.jobs() if not job.is_driver and not job.is_ending)
 
     def check(self, script: str) -> None:
-        """Raise ClusterError if SLURM would refuse the job even in an empty queue. Nothing is submitted."""
-        with suppress(QueueFull):
+        """Raise ClusterError if SLURM would refuse the job even with all nodes up and an empty queue. Nothing is submitted."""
+        try:
             self._call(["sbatch", "--test-only", *_options(script)], script)
+        except ClusterError as error:
+            if not isinstance(error, QueueFull) and not _NO_NODE_TODAY.search(str(error)):
+                raise
 
     def submit(self, script: str, name: str, namesakes: Iterable[QueuedJob] = ()) -> QueuedJob:
         """Queue a job once, even if the controller takes it and fails to say so.

@@ -1,6 +1,7 @@
 """One Dask worker of a batch job. `worker_job` starts it, and takes the place of Dask's nanny."""
 
 import asyncio
+import logging
 import os
 import signal
 import sys
@@ -56,6 +57,7 @@ def main() -> None:
     settings = JobSettings.model_validate_json(settings_json)
     signal.alarm(ceil(settings.connect_seconds))
     dask.config.set(DASK_SETTINGS)
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)  # a traceback whenever a driver ends
     # An orderly exit would wait for every thread and coroutine, and so can last for ever.
     try:
         asyncio.new_event_loop().run_until_complete(_serve(settings, address, name, int(pipe)))

@@ -365,6 +365,16 @@ def test_a_run_goes_on_while_a_job_waits_for_nodes_and_ends_well_if_the_controll
     assert not BatchFiles(tmp_path).keys.exists()
 
 
+def test_a_study_can_be_submitted_while_all_nodes_are_drained(tmp_path):
+    node = output("sinfo", "--noheader", "--partition=main", "--format=%N").strip()
+    output("scontrol", "update", f"NodeName={node}", "State=DRAIN", "Reason=maintenance")
+    try:
+        submit_driver(cluster(), ["true"], "resume", tmp_path)
+        assert study_status(tmp_path)["state"] == "queued"
+    finally:
+        output("scontrol", "update", f"NodeName={node}", "State=RESUME")
+
+
 def test_kinds_of_job_get_their_own_memory_and_no_worker_is_pinned(tmp_path):
     def resources():
         from pyscf import lib
