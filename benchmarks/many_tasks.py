@@ -13,48 +13,76 @@ from unittest.mock import patch
 
 import numpy as np
 
-from xcforge.cluster import ClusterConfig, Runner
-from xcforge.datasets import Species
-from xcforge.datasets.store import Store
+from xcforge.cluster import ClusterConfig
+from xcforge.datasets import Record, Species
+from xcforge.datasets.store import STORE_NAME, Store
 from xcforge.functional import TERM_NAMES, Functional, Level
 from xcforge.workflows.execution import campaign
-from xcforge.workflows.execution.progress import Progress
-from xcforge.workflows.planning.plan import Job
+from xcforge.workflows.planning import Job
+
+# Enough to pass through a whole chunk of the store, since a fuller chunk costs more to write.
+SINGLE_WRITES = 256
 
 
-def stand_in(calculation, _):
-    record = calculation.failure("")
+def stand_in(calculation: campaign._Calculation, _orbital_folder: Path) -> Record:
+    """A converged row with random terms on two grids."""
     terms = np.random.default_rng().normal(size=(2, len(TERM_NAMES)))
-    return replace(record, status="converged", grid_names=("a", "b"), term_names=TERM_NAMES, terms=terms)
+    blank = calculation.failure("")
+    return replace(blank, status="converged", grid_names=("a", "b"), term_names=TERM_NAMES, terms=terms)
+
+
+def water(number: int) -> Species:
+    """Each has a geometry, and so a key, of its own."""
+    positions = [[0, 0, 0], [0, 0.757, 0.587], [0, -0.757, 0.587 + 1e-6 * number]]
+    return Species.from_angstrom(f"water{number}", "OHH", positions)
 
 
 def run(folder: Path, tasks: int) -> tuple[float, float]:
     """Seconds on the clock, and CPU seconds of the driver, which here also holds the scheduler and Dask's workers."""
-    started, cpu = time.perf_counter(), time.process_time()
+    started = time.perf_counter()
+    cpu_before = time.process_time()
     level = Level("def2-SVP")
-    waters = ([[0, 0, 0], [0, 0.757, 0.587], [0, -0.757, 0.587 + 1e-6 * number]] for number in range(tasks))
-    jobs = [Job(Species.from_angstrom(f"water{n}", "OHH", positions), level) for n, positions in enumerate(waters)]
+    jobs = [Job(water(number), level) for number in range(tasks)]
     with (
-        Store(folder / "store.zarr") as store,
-        Progress(folder, quiet=True) as progress,
-        Runner(ClusterConfig.local(2), folder) as runner,
+        campaign.open_campaign(ClusterConfig.local(2), folder, quiet=True, keep_failed=False) as work,
         patch.object(campaign, "_compute", stand_in),
     ):
-        records = campaign.Campaign(store, runner, progress).single_points("", jobs, Functional.lsda())
+        records = work.single_points("", jobs, Functional.lsda())
     assert all(record.status == "converged" for record in records.values())
-    return time.perf_counter() - started, time.process_time() - cpu
+    return time.perf_counter() - started, time.process_time() - cpu_before
+
+
+def single_writes(folder: Path) -> list[float]:
+    """The CPU seconds of writing one more row alone, again and again."""
+    seconds = []
+    with Store(folder / STORE_NAME) as store:
+        template = next(iter(store.values()))
+        for number in range(SINGLE_WRITES):
+            record = replace(template, key=f"extra{number}", terms=np.random.default_rng().random(template.terms.shape))
+            cpu_before = time.process_time()
+            store.write([record])
+            seconds.append(time.process_time() - cpu_before)
+    return seconds
+
+
+def report(tasks: int) -> None:
+    """Print the figures for one number of tasks."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        seconds, cpu = run(folder, tasks)
+        peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+        files = sum(path.is_file() for path in folder.rglob("*"))
+        rerun_seconds, _ = run(folder, tasks)
+        writes_ms = 1e3 * np.array(single_writes(folder))
+    print(
+        f"{tasks:,} tasks: {1e3 * seconds / tasks:.1f} ms each ({1e3 * cpu / tasks:.1f} ms of driver CPU), "
+        f"peak memory {peak_gb:.2f} GB, {files:,} files, rerun {rerun_seconds:.1f} s; "
+        f"a row written alone: {np.median(writes_ms):.0f} ms of CPU, at most {writes_ms.max():.0f}",
+        flush=True,
+    )
 
 
 if __name__ == "__main__":
     most = int(sys.argv[1]) if len(sys.argv) > 1 else 60_000
-    for count in (most // 10, most):
-        with tempfile.TemporaryDirectory() as name:
-            seconds, cpu = run(Path(name), count)
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-            files = sum(path.is_file() for path in Path(name).rglob("*"))
-            rerun = run(Path(name), count)[0]
-        print(
-            f"{count:,} tasks: {1e3 * seconds / count:.1f} ms each ({1e3 * cpu / count:.1f} ms of driver CPU), "
-            f"peak memory {peak:.2f} GB, {files:,} files, rerun {rerun:.1f} s",
-            flush=True,
-        )
+    report(most // 10)
+    report(most)

@@ -24,10 +24,14 @@ class Contact(BaseModel):
 
 
 class Submission(BaseModel):
-    """A submitted study: the command that resumes it, and why its chain of drivers broke, if it did."""
+    """A submitted study: the command that resumes it, and why its chain of drivers broke, if it did.
+
+    `driver_started` is when the latest driver did, in seconds since 1970.
+    """
 
     resume: str | None = None
     error: str = ""
+    driver_started: float = 0.0
     fruitless_drivers: int = 0
 
 

@@ -31,6 +31,8 @@ MAX_LOSSES = 8
 _LOSSES_UNTIL_LARGER = 4
 _MAX_CRASHES = 2
 _WAIT_SECONDS = 0.25
+# Dask's memory grows with each task that it holds.
+_DEEPEST_QUEUE = 500
 _CUT_OFF = (
     f"it was cut off {MAX_LOSSES} times with its worker or its driver; it may need more walltime or memory than a "
     "job has"
@@ -93,8 +95,8 @@ class Dispatcher:
 
     def add(self, name: str, work: Callable[[], Any], memory_mb: float) -> None:
         """Queue a task for the smallest kind of worker that has `memory_mb`, or else for the largest."""
-        if name in self._ledger.failures:
-            self._outcomes.append(Outcome(name, None, self._ledger.failures[name]))
+        if name in self._ledger.earlier_failures:
+            self._outcomes.append(Outcome(name, None, self._ledger.earlier_failures[name]))
             return
         outgrown_mb = self._ledger.outgrown_mb.get(name, 0.0)
         sizes = [kind.task_memory_mb for kind in self._kinds]
@@ -140,8 +142,10 @@ class Dispatcher:
     def _free_places(self) -> Iterator[tuple[int, str | None, str | None]]:
         """Each as a kind, with a worker's name and address."""
         jobs = self._connection.jobs
-        if jobs is None:  # the workers are alike, so Dask can keep a short queue for them
-            yield from [(0, None, None)] * (self.window - len(self._started))
+        if jobs is None:
+            # The workers are alike, so Dask can keep a queue that feeds them while the driver stores results.
+            depth = max(self.window, min(len(self._waiting[0]) // 10, _DEEPEST_QUEUE))
+            yield from [(0, None, None)] * (depth - len(self._started))
             return
         busy = {started.worker for started in self._started.values()}
         for name, address in self._connection.roster.workers.items():

@@ -52,6 +52,7 @@ class Supervisor:
 
     def run(self, command: Sequence[str], renew_after_seconds: float) -> int:
         """Run the driver until it ends or must make way, and return the job's exit code."""
+        self._submission.driver_started = time.time()
         self._note("")
         fruitful_before = self._fruitful_drivers()
         deadline = time.monotonic() + renew_after_seconds

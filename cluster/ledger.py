@@ -19,7 +19,9 @@ class Ledger(BaseModel):
     outgrown_mb : dict of str to float
         The most memory that an unfinished task has run out of.
     failures : dict of str to str
-        Why a task was given up. A successor does not try it again; a run that the user starts does.
+        Why a task was given up.
+    earlier_failures : dict of str to str
+        Those of this driver's predecessors. It does not try them again; a run that the user starts does.
     given_up_in_a_row : int
         Tasks that were cut off too often since one last ended.
     seconds_without_workers : float
@@ -35,6 +37,7 @@ class Ledger(BaseModel):
     losses: dict[str, int] = {}
     outgrown_mb: dict[str, float] = {}
     failures: dict[str, str] = {}
+    earlier_failures: dict[str, str] = Field(default={}, exclude=True)
     given_up_in_a_row: int = 0
     seconds_without_workers: float = 0.0
     furthest: tuple[int, int] = (0, 0)
@@ -48,6 +51,7 @@ class Ledger(BaseModel):
         ledger = load(files.ledger, cls) or cls()
         if not is_successor:
             ledger = cls(losses=ledger.losses)
+        ledger.earlier_failures = dict(ledger.failures)
         ledger.is_inherited = is_successor
         ledger.path = files.ledger
         return ledger

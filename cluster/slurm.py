@@ -121,7 +121,7 @@ class Slurm:
         self.cancel(job for job in self.jobs() if not job.is_driver and not job.is_ending)
 
     def check(self, script: str) -> None:
-        """Raise ClusterError if SLURM would refuse the job even with all nodes up and an empty queue. Nothing is submitted."""
+        """Submit nothing, but raise ClusterError if SLURM would refuse the job with all nodes up and an empty queue."""
         try:
             self._call(["sbatch", "--test-only", *_options(script)], script)
         except ClusterError as error:

@@ -10,6 +10,7 @@ from xcforge.cluster.errors import QueueSilent
 from xcforge.cluster.scripts import driver_job_name, worker_job_name
 from xcforge.workflows import cancel_study, study_status
 from xcforge.workflows.commands import batch
+from xcforge.workflows.execution import Progress
 
 TIMED_OUT = "Socket timed out on send/recv operation"
 SCRIPT = "#!/bin/sh\n#SBATCH --account=ours --comment='a b'  # why\n"
@@ -131,6 +132,16 @@ def test_a_driver_that_is_killed_leaves_its_cause_and_no_job(stand_in, study):
     end_job(stand_in, "101")
     assert "signal 9. It may need more [driver] memory" in study_status(study)["error"]
     assert stand_in.ids() == []
+
+
+def test_a_successor_that_fails_before_its_run_begins_shows_its_log(stand_in, study):
+    with Progress(study, quiet=True):
+        pass
+    (study / "logs/driver-101.log").write_text("study.toml, line 3: unknown key")
+    (study / "status.json").write_text((study / "status.json").read_text().replace("finished", "interrupted"))
+    assert Supervisor(study, SCRIPT, notice_seconds=600).run(["false"], renew_after_seconds=600) == 1
+    end_job(stand_in, "101")
+    assert "line 3: unknown key\nNo driver is queued. To resume" in study_status(study)["error"]
 
 
 def test_the_status_does_not_take_a_silent_controller_for_an_empty_queue(stand_in, study, monkeypatch):

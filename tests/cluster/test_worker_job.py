@@ -77,8 +77,8 @@ def test_losses_are_counted_across_drivers_and_a_lost_worker_is_replaced_within_
         ((outcome,),) = runner.batches([("fatal", kill_the_worker)])
     assert f"cut off {MAX_LOSSES} times" in outcome.error
     assert (tmp_path / "attempts").read_text() == "xx"
-    assert Ledger.open(BatchFiles(tmp_path), is_successor=True).failures == {"fatal": outcome.error}
-    assert Ledger.open(BatchFiles(tmp_path), is_successor=False).failures == {}
+    assert Ledger.open(BatchFiles(tmp_path), is_successor=True).earlier_failures == {"fatal": outcome.error}
+    assert Ledger.open(BatchFiles(tmp_path), is_successor=False).earlier_failures == {}
 
 
 def test_a_frozen_worker_and_its_frozen_task_end_without_a_driver(pbs, commands, tmp_path):

@@ -55,7 +55,7 @@ def submit_study(
     ClusterError
         If SLURM refuses the jobs.
     """
-    from xcforge.workflows.commands.run import prepare  # it imports PySCF, which status and cancel do not need
+    from xcforge.workflows.commands.workflow import prepare  # it imports PySCF, which status and cancel do not need
 
     config = cluster_config(None, cluster)
     folder = output_folder(study, out)
@@ -68,7 +68,7 @@ def submit_study(
     if has_driver or read_status(folder).state == "running":
         raise InputError(f"{folder}: a run is already queued or working here; see xcforge status")
     arguments = [
-        str(work.plan.source.path.absolute()),
+        str(work.plan.origin.path.absolute()),
         "--out",
         str(folder),
         "--cluster",
@@ -177,10 +177,11 @@ def _explain_absent_driver(status: StudyStatus, files: BatchFiles) -> None:
         return
     submission = load(files.submission, Submission) or Submission()
     logs = sorted(files.logs.glob("driver-*.log"), key=lambda log: log.stat().st_mtime)
+    last_driver_ran = (status.updated or 0) > submission.driver_started and not files.handover.exists()
     if submission.error:
         status.state = "failed"
         _add_to_error(status, submission.error)
-    elif logs and (status.state == "not started" or files.handover.exists()):
+    elif logs and not last_driver_ran:
         tail = logs[-1].read_text(errors="replace").strip().splitlines()[-5:]
         _add_to_error(
             status, "\n".join([f"The driver's job ended before the run began. The end of {logs[-1]}:", *tail])
