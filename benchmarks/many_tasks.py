@@ -18,13 +18,14 @@ from xcforge.datasets import Record, Species
 from xcforge.datasets.store import STORE_NAME, Store
 from xcforge.functional import TERM_NAMES, Functional, Level
 from xcforge.workflows.execution import campaign
+from xcforge.workflows.execution.calculations import Calculation
 from xcforge.workflows.planning import Job
 
 # Enough to pass through a whole chunk of the store, since a fuller chunk costs more to write.
 SINGLE_WRITES = 256
 
 
-def stand_in(calculation: campaign._Calculation, _orbital_folder: Path) -> Record:
+def stand_in(calculation: Calculation, _orbital_folder: Path, _earlier: Record | None) -> Record:
     """A converged row with random terms on two grids."""
     terms = np.random.default_rng().normal(size=(2, len(TERM_NAMES)))
     blank = calculation.failure("")
@@ -45,7 +46,7 @@ def run(folder: Path, tasks: int) -> tuple[float, float]:
     jobs = [Job(water(number), level) for number in range(tasks)]
     with (
         campaign.open_campaign(ClusterConfig.local(2), folder, quiet=True, keep_failed=False) as work,
-        patch.object(campaign, "_compute", stand_in),
+        patch.object(campaign, "compute", stand_in),
     ):
         records = work.single_points("", jobs, Functional.lsda())
     assert all(record.status == "converged" for record in records.values())

@@ -81,7 +81,7 @@ class Store(Mapping[str, Record]):
         self._lock = None
 
     def write(self, records: Iterable[Record]) -> None:
-        """Put records on disk, and return when they would survive a crash of the machine.
+        """Put records on disk, and sync them.
 
         Parameters
         ----------

@@ -41,6 +41,8 @@ def write_metadata(path: Path, layout: Layout, rows: int) -> None:
     files = {path / name / METADATA_FILE: json.dumps(entry).encode() for name, entry in array_documents(root).items()}
     _replace_files(files, path, synced=False)  # if they are lost, the root's copies restore them
     _replace_files({path / METADATA_FILE: json.dumps(root).encode()}, path, synced=True)
+    # A journalling file system keeps the earlier renames with this one. Another could lose only the newest rows.
+    _sync(path)
 
 
 def write_store(path: Path, layout: Layout, records: Sequence[Record], check_lock: Callable[[], None]) -> None:
@@ -53,6 +55,8 @@ def write_store(path: Path, layout: Layout, records: Sequence[Record], check_loc
         write_chunk(fresh, number, layout.chunk(records[start : start + layout.chunk_rows]))
     write_chunk(fresh, 0, {"term": np.array(layout.term_names, dtype=object)})
     write_metadata(fresh, layout, len(records))
+    for folder, _, _ in os.walk(fresh):
+        _sync(Path(folder))
     check_lock()
     if path.exists():
         path.rename(previous)
@@ -70,12 +74,10 @@ def _encoded(values: NDArray[Any]) -> bytes:
 def _replace_files(files: Mapping[Path, bytes], store: Path, *, synced: bool) -> None:
     """All files are written before any is replaced, so a full disk changes nothing."""
     partials = {path: path.with_name(f".{path.name}.partial") for path in files}
-    changed_folders = {path.parent for path in files}
     try:
         for path, content in files.items():
             if not path.parent.is_dir():
                 path.parent.mkdir(parents=True)
-                changed_folders.update(folder for folder in path.parents if folder.is_relative_to(store))
             partials[path].write_bytes(content)
         if synced:
             for partial in partials.values():
@@ -86,9 +88,6 @@ def _replace_files(files: Mapping[Path, bytes], store: Path, *, synced: bool) ->
         for partial in partials.values():
             partial.unlink(missing_ok=True)
         raise OSError(error.errno, error.strerror, str(store)) from None
-    if synced:
-        for folder in changed_folders:
-            _sync(folder)
 
 
 def _sync(path: Path) -> None:

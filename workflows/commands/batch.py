@@ -55,7 +55,9 @@ def submit_study(
     ClusterError
         If SLURM refuses the jobs.
     """
-    from xcforge.workflows.commands.workflow import prepare  # it imports PySCF, which status and cancel do not need
+    # These import PySCF, which status and cancel do not need.
+    from xcforge.workflows.commands.workflow import prepare
+    from xcforge.workflows.execution import check_workers_hold, stored_records
 
     config = cluster_config(None, cluster)
     folder = output_folder(study, out)
@@ -64,6 +66,9 @@ def submit_study(
             f"{cluster}: xcforge submit needs SLURM; with '{config.scheduler}', use xcforge run under tmux or nohup"
         )
     work = prepare(study)
+    stored = stored_records(folder, work.plan.study.stores_to_reuse(work.plan.origin))
+    if not keep_failed:
+        check_workers_hold(config, work.known_work(), stored)
     has_driver = any(job.is_driver and not job.is_ending for job in Slurm(folder).jobs())
     if has_driver or read_status(folder).state == "running":
         raise InputError(f"{folder}: a run is already queued or working here; see xcforge status")

@@ -1,22 +1,22 @@
 """Single points through the store and the cluster: reuse what is there, and write the rest as it arrives."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TypedDict
 
-from xcforge.cluster import BatchFiles, ClusterConfig, Runner, task_memory_mb
+from xcforge.cluster import BatchFiles, ClusterConfig, Runner
 from xcforge.datasets import Record
 from xcforge.datasets.store import ORBITAL_FOLDER, STORE_NAME, Store
-from xcforge.functional import single_point
-from xcforge.functional.scf import blank_record, core_seconds, single_point_key
+from xcforge.functional.scf import is_unstable
 from xcforge.functional.xc import AnyFunctional
+from xcforge.workflows.execution.calculations import Calculation, compute
 from xcforge.workflows.execution.placement import watched_runner
 from xcforge.workflows.execution.progress import Progress, Stage
-from xcforge.workflows.execution.stored import borrow, needs_computing, open_sources
+from xcforge.workflows.execution.stored import borrow, has_terms, needs_computing, open_sources
 from xcforge.workflows.planning import Job
 
 
@@ -37,44 +37,6 @@ class CampaignSummary(TypedDict):
     failures: list[Notice]
     flagged: list[Notice]
     folder: str
-
-
-@dataclass(frozen=True)
-class _Calculation:
-    """All that a worker needs for one single point. `parent` is the key of the row whose orbitals start it."""
-
-    job: Job
-    functional: AnyFunctional
-    parent: str
-    key: str
-
-    @property
-    def task_name(self) -> str:
-        return f"single_point-{self.job.species.name} {self.key[:12]}"
-
-    @property
-    def core_seconds(self) -> float:
-        return core_seconds(self.job.species, self.functional, self.job.level)
-
-    def failure(self, cause: str) -> Record:
-        return replace(blank_record(self.job.species, self.functional, self.job.level, self.parent), message=cause)
-
-
-def _compute(calculation: _Calculation, orbital_folder: Path) -> Record | OSError:
-    """An output folder that cannot be written is returned as an error: it stops the run, and is no species' fault."""
-    try:
-        return single_point(
-            calculation.job.species,
-            calculation.functional,
-            calculation.job.level,
-            memory_mb=task_memory_mb(),
-            orbital_folder=orbital_folder,
-            parent=calculation.parent,
-        )
-    except OSError as error:
-        if str(error.filename).startswith(str(orbital_folder)):
-            return error
-        raise
 
 
 @dataclass
@@ -100,9 +62,10 @@ class Campaign:
     progress: Progress
     keep_failed: bool = False
     sources: Sequence[Store] = ()
-    # All by key.
-    _computed: dict[str, Record] = field(default_factory=dict)
-    _reused: set[str] = field(default_factory=set)
+    # All by key. `_outcomes` has what this run's tasks gave, which for a failure need not be what the store keeps.
+    _outcomes: dict[str, Record] = field(default_factory=dict)
+    _converged: set[str] = field(default_factory=set)
+    _computed: set[str] = field(default_factory=set)
     _failures: dict[str, Notice] = field(default_factory=dict)
     _flagged: dict[str, Notice] = field(default_factory=dict)
 
@@ -114,8 +77,8 @@ class Campaign:
     def summary(self) -> CampaignSummary:
         """The counts, failures and warnings of all single points so far."""
         return CampaignSummary(
-            computed=len(self._computed.keys() - self._failures.keys()),
-            reused=len(self._reused - self._computed.keys()),
+            computed=len(self._computed),
+            reused=len(self._converged - self._computed - self._failures.keys()),
             failed=len(self._failures),
             failures=_in_order(self._failures.values()),
             flagged=_in_order(self._flagged.values()),
@@ -149,71 +112,104 @@ class Campaign:
         Returns
         -------
         dict of Job to Record
-            A record for every job. Look at its `status`.
-
-        Raises
-        ------
-        InputError
-            If a species fits no worker's memory. Then none of the stage is started.
+            A record for every job. Look at its `status`. Where a level has `follow_unstable` and a restricted singlet
+            proves unstable, it is the record of the lower state, which a second stage computes.
         """
-        calculations = {job: _calculation(job, functional, starts or {}) for job in jobs}
+        starts = starts or {}
+        calculations = {job: Calculation.starting_from(starts.get(job), job, functional) for job in jobs}
+        records = self._run_stage(title, calculations, terms)
+        unstable = {job: calculations[job].with_stability() for job in records if _is_followed(job, records[job])}
+        if unstable:
+            records |= self._run_stage(f"{title}, unstable singlets", unstable, terms)
+        return records
+
+    def _run_stage(
+        self, title: str, calculations: Mapping[Job, Calculation], terms: Collection[str]
+    ) -> dict[Job, Record]:
         jobs_by_key: dict[str, list[Job]] = defaultdict(list)
         for job, calculation in calculations.items():
             jobs_by_key[calculation.key].append(job)
-        borrow(self.store, self.sources, [key for key in jobs_by_key if key not in self._computed])
+        borrow(self.store, self.sources, [key for key in jobs_by_key if key not in self._outcomes])
 
         stage = self.progress.stage(title, len(calculations))
         missing = []
         for key, equal_jobs in jobs_by_key.items():
-            job = equal_jobs[0]
-            if key not in self._computed and needs_computing(self.store.get(key), job, self.keep_failed, terms):
-                missing.append(calculations[job])
+            calculation = calculations[equal_jobs[0]]
+            if self._is_missing(calculation, terms):
+                missing.append(calculation)
             else:
                 self._account(stage, key, equal_jobs)
         costs = {calculation.key: calculation.core_seconds for calculation in missing}
         total_cost = sum(costs.values())
         # The costliest first, so that none of them is left running alone at the end.
         missing.sort(key=lambda calculation: -costs[calculation.key])
-        for key in self._compute_and_store(missing):
-            self._account(stage, key, jobs_by_key[key])
-            stage.fraction += costs[key] / total_cost
+        for records in self._compute(missing, terms):
+            self._keep(records)
+            for record in records:
+                self._account(stage, record.key, jobs_by_key[record.key])
+                stage.fraction += costs[record.key] / total_cost
         stage.fraction = 1.0
         return {job: self._record(calculation.key) for job, calculation in calculations.items()}
 
-    def _compute_and_store(self, calculations: Sequence[_Calculation]) -> Iterator[str]:
-        """Yield each key when its result is on disk."""
-        by_name = {calculation.task_name: calculation for calculation in calculations}
-        orbital_folder = self.folder / ORBITAL_FOLDER
-        tasks = [(name, partial(_compute, calculation, orbital_folder)) for name, calculation in by_name.items()]
-        for outcomes in self.runner.batches(tasks):
+    def _is_missing(self, calculation: Calculation, terms: Collection[str]) -> bool:
+        if calculation.key in self._outcomes:
+            return False
+        stored = self.store.get(calculation.key)
+        return needs_computing(stored, calculation.job, self.keep_failed, terms, calculation.functional)
+
+    def _compute(self, calculations: Sequence[Calculation], terms: Collection[str]) -> Iterator[list[Record]]:
+        """Yield records as they arrive. A species that no worker holds fails without being sent."""
+        kinds = self.runner.config.kinds
+        by_name = {}
+        too_large = []
+        for calculation in calculations:
+            if cause := calculation.why_too_large(kinds[-1].task_memory_mb):
+                too_large.append(calculation.failure(cause))
+            else:
+                by_name[calculation.task_name] = calculation
+        yield too_large
+
+        tasks = [(name, self._work(calculation, terms)) for name, calculation in by_name.items()]
+        memory_mb = {name: each.memory_wanted_mb for name, each in by_name.items()} if len(kinds) > 1 else None
+        for outcomes in self.runner.batches(tasks, memory_mb):
             disk_errors = [outcome.result for outcome in outcomes if isinstance(outcome.result, OSError)]
-            records: list[Record] = [
+            yield [
                 by_name[outcome.name].failure(outcome.error) if outcome.error else outcome.result
                 for outcome in outcomes
                 if not isinstance(outcome.result, OSError)
             ]
-            self.store.write(record for record in records if not self._would_lose_a_result(record))
-            for record in records:
-                self._computed[record.key] = self.store[record.key] if record.status == "converged" else record
-                yield record.key
             if disk_errors:
                 raise disk_errors[0]
+
+    def _work(self, calculation: Calculation, terms: Collection[str]) -> Callable[[], Record | OSError]:
+        """A converged row that has all the terms is here only because it needs a review."""
+        stored = self.store.get(calculation.key)
+        is_review = stored is not None and stored.status == "converged" and has_terms(stored, terms)
+        return partial(compute, calculation, self.folder / ORBITAL_FOLDER, stored if is_review else None)
+
+    def _keep(self, records: Sequence[Record]) -> None:
+        confirmed = {record.key for record in records if _confirms(record, self.store.get(record.key))}
+        self.store.write(record for record in records if not self._would_lose_a_result(record))
+        for record in records:
+            is_converged = record.status == "converged"
+            self._outcomes[record.key] = self.store[record.key] if is_converged else record
+            if is_converged and record.key not in confirmed:
+                self._computed.add(record.key)
 
     def _would_lose_a_result(self, record: Record) -> bool:
         stored = self.store.get(record.key)
         return stored is not None and stored.status == "converged" and record.status != "converged"
 
     def _record(self, key: str) -> Record:
-        return self._computed.get(key) or self.store[key]
+        return self._outcomes.get(key) or self.store[key]
 
     def _account(self, stage: Stage, key: str, jobs: Sequence[Job]) -> None:
         record = self._record(key)
         species = jobs[0].species.name
         if record.status == "converged":
             stage.done += len(jobs)
-            if key not in self._computed:
-                self._reused.add(key)
-            if record.message:
+            self._converged.add(key)
+            if record.message and not all(_is_followed(job, record) for job in jobs):
                 self._flagged.setdefault(key, Notice(stage=stage.name, species=species, message=record.message))
             return
         stage.failed += len(jobs)
@@ -224,10 +220,16 @@ class Campaign:
             self.progress.say(f"{species}: {message}")
 
 
-def _calculation(job: Job, functional: AnyFunctional, starts: Mapping[Job, Record]) -> _Calculation:
-    start = starts.get(job)
-    parent = start.key if start is not None and start.status == "converged" else ""
-    return _Calculation(job, functional, parent, single_point_key(job.species, functional, job.level, parent))
+def _is_followed(job: Job, record: Record) -> bool:
+    """Whether a lower state takes the place of this record."""
+    return job.level.follow_unstable and record.status == "converged" and is_unstable(record)
+
+
+def _confirms(record: Record, stored: Record | None) -> bool:
+    """A review that finds a row right returns it with its own numbers."""
+    if stored is None or stored.status != "converged":
+        return False
+    return record.energy == stored.energy and record.term_names == stored.term_names
 
 
 def _in_order(notices: Iterable[Notice]) -> list[Notice]:

@@ -6,13 +6,22 @@ from pathlib import Path
 
 from xcforge.datasets import Record
 from xcforge.datasets.store import STORE_NAME, Store, adopt, open_source, supersedes
+from xcforge.functional.scf import is_outdated, needs_review
+from xcforge.functional.xc import AnyFunctional
 from xcforge.workflows.planning import Job
 
 
-def needs_computing(record: Record | None, job: Job, keep_failed: bool, terms: Collection[str] = ()) -> bool:
+def needs_computing(
+    record: Record | None,
+    job: Job,
+    keep_failed: bool,
+    terms: Collection[str] = (),
+    functional: AnyFunctional | None = None,
+) -> bool:
     """Whether a job must run, given its stored row.
 
-    A crash may not recur. An SCF that did not converge would do the same again, unless it may now run longer.
+    A crash may not recur. An SCF that did not converge would do the same again, unless it may now run longer or
+    was made by an earlier revision.
 
     Parameters
     ----------
@@ -24,14 +33,23 @@ def needs_computing(record: Record | None, job: Job, keep_failed: bool, terms: C
         Accept a row that did not converge or that failed.
     terms : collection of str
         The terms that a converged row must have.
+    functional : AnyFunctional, optional
+        If it is given, a row of an earlier release that needs a review counts too.
     """
     if record is None:
         return True
     if record.status == "converged":
-        return not set(terms) <= set(record.term_names)
+        is_doubtful = functional is not None and needs_review(record, job.species, functional, job.level)
+        return is_doubtful or not has_terms(record, terms)
     if keep_failed:
         return False
-    return record.status == "failed" or job.level.max_cycles > json.loads(record.provenance)["max_cycles"]
+    may_run_longer: bool = job.level.max_cycles > json.loads(record.provenance)["max_cycles"]
+    return record.status == "failed" or may_run_longer or is_outdated(record)
+
+
+def has_terms(record: Record, terms: Collection[str]) -> bool:
+    """Whether a row holds all of these terms."""
+    return set(terms) <= set(record.term_names)
 
 
 def stored_records(folder: Path, reuse: Iterable[Path | str] = ()) -> dict[str, Record]:

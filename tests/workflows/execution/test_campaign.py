@@ -1,20 +1,25 @@
-"""What a campaign reuses, computes and stores, and merging. Stand-ins take the place of the SCFs."""
+"""What a campaign reuses, computes and stores, and merging. Tasks run in this process."""
 
 import json
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from xcforge.cluster import ClusterConfig
-from xcforge.cluster.runner import Outcome, Runner
+from xcforge.cluster.runner import Runner
+from xcforge.cluster.tasks import Outcome
 from xcforge.datasets import InputError, Record, Species
 from xcforge.datasets.store import Store
-from xcforge.functional import Functional, Level
-from xcforge.functional.scf import blank_record
+from xcforge.functional import Functional, Level, load_functional
+from xcforge.functional.scf import blank_record, is_outdated, memory_needed_mb, memory_wanted_mb
+from xcforge.workflows import submit_study
 from xcforge.workflows.commands.merge import merge_stores
-from xcforge.workflows.execution import campaign, open_campaign, stored_records
-from xcforge.workflows.planning import Job
+from xcforge.workflows.commands.workflow import prepare
+from xcforge.workflows.execution import calculations, check_workers_hold, needs_computing, open_campaign, stored_records
+from xcforge.workflows.planning import Batch, Job
 
 LSDA = Functional.lsda()
 JOBS = [
@@ -24,15 +29,13 @@ JOBS = [
 
 
 class StandIn:
-    """Takes the place of the SCF and of the cluster."""
+    """Takes the place of the SCF."""
 
     def __init__(self):
         self.terms = ("x_00",)
         self.crashing = set()
-        self.calls = []
 
-    def single_point(self, species, functional, level, *, orbital_folder, parent, **options):
-        self.calls.append((species.name, options))
+    def single_point(self, species, functional, level, *, orbital_folder, parent, **_):
         if species.name in self.crashing:
             raise RuntimeError("crashed")
         record = blank_record(species, functional, level, parent)
@@ -41,20 +44,29 @@ class StandIn:
         values = np.ones((1, len(self.terms)))
         return replace(record, status="converged", energy=-1.0, grid_names=("a",), term_names=self.terms, terms=values)
 
-    def batches(self, tasks, *_):
+
+@pytest.fixture
+def sent(monkeypatch):
+    """Takes the place of the cluster, and lists each task's species with the memory that was asked for it."""
+    tasks_sent = []
+
+    def batches(_runner, tasks, memory_mb):
         for name, work in tasks:
+            tasks_sent.append((name.partition("-")[2].rpartition(" ")[0], memory_mb and memory_mb[name]))
             try:
                 yield [Outcome(name, work(), None)]
             except RuntimeError as error:
                 yield [Outcome(name, None, str(error))]
 
+    monkeypatch.setattr(calculations, "task_memory_mb", lambda: 1000)
+    monkeypatch.setattr(Runner, "batches", batches)
+    return tasks_sent
+
 
 @pytest.fixture
-def scf(monkeypatch):
+def scf(sent, monkeypatch):
     stand_in = StandIn()
-    monkeypatch.setattr(campaign, "single_point", stand_in.single_point)
-    monkeypatch.setattr(campaign, "task_memory_mb", lambda: 1000)
-    monkeypatch.setattr(Runner, "batches", stand_in.batches)
+    monkeypatch.setattr(calculations, "single_point", stand_in.single_point)
     return stand_in
 
 
@@ -71,12 +83,20 @@ def files(folder):
     return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
 
 
-def test_a_single_point_counts_once_and_a_failure_is_not_tried_twice_in_a_run(scf, tmp_path):
+def test_a_single_point_counts_once_and_a_failure_is_not_tried_twice_in_a_run(scf, sent, tmp_path):
     scf.crashing = {"H2 1"}
     assert run(tmp_path)[0] == (2, 0, 1)
-    assert len(scf.calls) == 3
+    assert len(sent) == 3
     scf.crashing = set()
     assert run(tmp_path)[0] == (1, 2, 0)
+
+
+@pytest.mark.parametrize(("changes", "expected"), [({}, False), ({"max_cycles": 59}, True), ({"revision": 0}, True)])
+def test_an_scf_that_did_not_converge_is_repeated_only_if_it_could_end_otherwise(changes, expected):
+    blank = blank_record(JOBS[0].species, LSDA, JOBS[0].level)
+    record = replace(blank, status="unconverged", provenance=json.dumps(json.loads(blank.provenance) | changes))
+    assert needs_computing(record, JOBS[0], keep_failed=False) == expected
+    assert not needs_computing(record, JOBS[0], keep_failed=True)
 
 
 def test_a_row_that_lacks_a_needed_term_is_computed_again_and_a_crash_then_does_not_destroy_it(scf, tmp_path):
@@ -105,6 +125,96 @@ def test_a_study_takes_the_converged_rows_that_it_needs_from_other_stores_and_le
     with pytest.raises(InputError, match="typo: there is no store here"):
         run(tmp_path / "new", reuse=[tmp_path / "typo"])
     assert not (tmp_path / "new").exists()
+
+
+CHAIN = Job(Species.from_angstrom("chain", "C" * 20, [[0, 0, 1.3 * atom] for atom in range(20)]), Level("def2-TZVP"))
+
+
+def test_a_task_asks_for_the_memory_in_which_it_is_fastest(scf, sent, tmp_path):
+    run(tmp_path, [JOBS[0], CHAIN], config=ClusterConfig(memory="1 GB", larger_jobs=[{"memory": "64 GB"}]))
+    assert sent == [(job.species.name, memory_wanted_mb(job.species, LSDA, job.level)) for job in (CHAIN, JOBS[0])]
+
+
+def test_a_species_that_fits_no_worker_is_refused_with_its_need_unless_it_is_stored(scf, sent, tmp_path):
+    small = ClusterConfig(memory="700 MB", larger_jobs=[{"memory": "800 MB"}])
+    work = [Batch(LSDA, [*JOBS, CHAIN])]
+    need = f"chain needs {memory_needed_mb(CHAIN.species, LSDA, CHAIN.level) / 1000:.1f} GB"
+    with pytest.raises(InputError, match=f"memory:\n{need} .*\nAdd ..larger_jobs"):
+        check_workers_hold(small, work, {})
+    counts, records = run(tmp_path, work[0].jobs, config=small)
+    assert (counts, len(sent)) == ((3, 0, 1), 3)
+    assert need in records[CHAIN].message
+    run(tmp_path, [CHAIN])
+    check_workers_hold(small, work, stored_records(tmp_path))
+
+
+def test_nothing_is_submitted_or_written_for_workers_that_are_too_small(project):
+    (project.folder / "cluster.toml").write_text('memory = "400 MB"')
+    with pytest.raises(InputError, match="no worker has enough memory"):
+        submit_study(project.study, project.folder / "cluster.toml", project.folder / "out")
+    assert not (project.folder / "out").exists()
+
+
+def test_an_unstable_singlet_gives_way_to_its_lower_state_in_this_cycle_and_the_next(sent, tmp_path):
+    level = Level("6-31G", grid=(30, 50), follow_unstable=True)
+    short, stretched = (
+        Job(Species.from_angstrom(f"H2 {length}", "HH", [[0, 0, 0], [0, 0, length]]), level) for length in (0.74, 4)
+    )
+    atom = Job(Species.from_angstrom("H", "H", [[0, 0, 0]], multiplicity=2), level)
+    unfollowed = Job(stretched.species, replace(level, follow_unstable=False))
+    pbe = load_functional("PBE")
+    with open_campaign(ClusterConfig(scheduler="local"), tmp_path, True, False) as work:
+        first = work.single_points("First", [short, stretched, atom], pbe)
+        assert sorted(name for name, _ in sent) == ["H", "H2 0.74", "H2 4", "H2 4"]
+        assert [notice["message"] for notice in work.summary()["flagged"]] == [first[stretched].message]
+        sent.clear()
+        restricted = work.single_points("As asked", [unfollowed], pbe)[unfollowed]
+        second = work.single_points("Second", [stretched], LSDA, first)[stretched]
+    # At 4 angstrom the molecule is two atoms of opposite spin.
+    assert first[stretched].energy == pytest.approx(2 * first[atom].energy, abs=5e-4)
+    assert restricted.energy > first[stretched].energy + 0.05
+    assert (first[short].spin_squared, second.spin_squared) == (0, pytest.approx(1, abs=0.01))
+    assert len(sent) == 1
+    assert json.loads(second.provenance)["parent"] == first[stretched].key
+
+
+def test_the_rows_of_an_earlier_release_are_reviewed_once_and_a_crash_of_the_review_loses_none(
+    sent, tmp_path, monkeypatch
+):
+    release = Path(__file__).parents[2] / "release"
+    shutil.copytree(release / "inputs", tmp_path, dirs_exist_ok=True)
+    out = shutil.copytree(release / "248741f/open-shells", tmp_path / "out")
+    before = stored_records(out)
+    single_point = calculations.single_point
+
+    def crash_on_oxygen(species, *arguments, **options):
+        if species.name == "O":
+            raise RuntimeError("crashed")
+        return single_point(species, *arguments, **options)
+
+    def rerun():
+        sent.clear()
+        work = prepare(tmp_path / "radicals.toml").known_work()
+        with open_campaign(ClusterConfig(scheduler="local"), out, True, False) as campaign:
+            for batch in work:
+                campaign.single_points("", batch.jobs, batch.functional, terms=batch.terms)
+        return campaign.summary()
+
+    with monkeypatch.context() as patch:
+        patch.setattr(calculations, "single_point", crash_on_oxygen)
+        first = rerun()
+    assert sorted(name for name, _ in sent) == ["H-", "O", "OH"]
+    assert (first["computed"], first["reused"], first["failed"]) == (1, len(before) - 2, 1)
+    assert [notice["species"] for notice in first["flagged"] if "corrects" in notice["message"]] == ["H-"]
+    (oxygen,) = (row for row in stored_records(out).values() if row.name == "O")
+    assert oxygen.checksum() == before[oxygen.key].checksum()
+
+    second = rerun()
+    assert (second["computed"], second["reused"], sent) == (0, len(before), [("O", None)])
+    after = stored_records(out)
+    assert [row.name for key, row in after.items() if row.energy != before[key].energy] == ["H-"]
+    assert sorted(row.name for row in after.values() if not is_outdated(row)) == ["H-", "O", "OH"]
+    assert (rerun()["reused"], sent) == (len(before), [])
 
 
 def row(key, status="converged", energy=-1.0, terms=("x",), **provenance):
