@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from xcforge import workflows
-from xcforge.workflows.reports import terminal
+from xcforge.workflows import reports
 from xcforge.workflows.results import Json
 
 app = typer.Typer(
@@ -105,10 +105,10 @@ def run(
     """Run a whole study, resuming what is in its output folder."""
     if dry_run:
         preview = workflows.preview_study(study, out, workers=workers, cluster=cluster, keep_failed=keep_failed)
-        _show(preview, as_json, terminal.show_preview)
+        _show(preview, as_json, reports.show_preview)
     else:
         result = workflows.run_study(study, out, workers=workers, cluster=cluster, keep_failed=keep_failed, quiet=False)
-        _show(result, as_json, terminal.show_study, failed=result["failed"] > 0)
+        _show(result, as_json, reports.show_study, failed=result["failed"] > 0)
 
 
 @app.command()
@@ -121,7 +121,7 @@ def init(
 ) -> None:
     """Write a commented study or cluster file to edit."""
     file = workflows.write_template(name, out, data=database, unit=unit)
-    _show({"file": str(file)}, as_json, terminal.show_written)
+    _show({"file": str(file)}, as_json, reports.show_written)
 
 
 @app.command()
@@ -133,19 +133,19 @@ def submit(
     as_json: AsJson = False,
 ) -> None:
     """Run a study as a SLURM job that outlives this shell."""
-    _show(workflows.submit_study(study, cluster, out, keep_failed=keep_failed), as_json, terminal.show_submitted)
+    _show(workflows.submit_study(study, cluster, out, keep_failed=keep_failed), as_json, reports.show_submitted)
 
 
 @app.command()
 def status(folder: Folder, as_json: AsJson = False) -> None:
     """Show how far a study is, what has failed, and where its dashboard is."""
-    _show(workflows.study_status(folder), as_json, terminal.show_status)
+    _show(workflows.study_status(folder), as_json, reports.show_status)
 
 
 @app.command()
 def cancel(folder: Folder, as_json: AsJson = False) -> None:
     """Cancel all SLURM jobs of a study. Its results are kept."""
-    _show(workflows.cancel_study(folder), as_json, terminal.show_cancelled)
+    _show(workflows.cancel_study(folder), as_json, reports.show_cancelled)
 
 
 @app.command()
@@ -182,7 +182,7 @@ def energy(
         cluster=cluster,
         quiet=False,
     )
-    _show(result, as_json, terminal.show_energy, failed=not result["converged"])
+    _show(result, as_json, reports.show_energy, failed=not result["converged"])
 
 
 @app.command()
@@ -221,7 +221,7 @@ def search(
         cluster=cluster,
         quiet=False,
     )
-    _show(result, as_json, terminal.show_search)
+    _show(result, as_json, reports.show_search)
 
 
 @app.command()
@@ -274,7 +274,7 @@ def assess(
         keep_failed=keep_failed,
         quiet=False,
     )
-    _show(result, as_json, terminal.show_study, failed=result["failed"] > 0)
+    _show(result, as_json, reports.show_study, failed=result["failed"] > 0)
 
 
 @app.command()
@@ -308,7 +308,7 @@ def mbd(
     if not predict and (calibration or exchange_class):
         raise typer.BadParameter("--calibration and --class go with --predict")
     if not path:
-        _show(workflows.predict_beta(_listed(xc), calibration or (), exchange_class), as_json, terminal.show_predicted)
+        _show(workflows.predict_beta(_listed(xc), calibration or (), exchange_class), as_json, reports.show_predicted)
         return
     result = workflows.calibrate_mbd(
         path,
@@ -331,7 +331,7 @@ def mbd(
         keep_failed=keep_failed,
         quiet=False,
     )
-    _show(result, as_json, terminal.show_study, failed=result["failed"] > 0)
+    _show(result, as_json, reports.show_study, failed=result["failed"] > 0)
 
 
 @app.command()
@@ -341,7 +341,7 @@ def conditions(
     as_json: AsJson = False,
 ) -> None:
     """Show which exact conditions functionals meet, and plot their enhancement factors."""
-    _show(workflows.check_conditions(_listed(xc), out), as_json, terminal.show_conditions)
+    _show(workflows.check_conditions(_listed(xc), out), as_json, reports.show_conditions)
 
 
 @app.command()
@@ -359,7 +359,7 @@ def export(
     if out:
         write_new_text(out, text)
     if out or as_json:
-        _show({"file": str(out) if out else None, "text": text}, as_json, terminal.show_written)
+        _show({"file": str(out) if out else None, "text": text}, as_json, reports.show_written)
     else:
         print(text, end="")
 
@@ -367,7 +367,7 @@ def export(
 @app.command()
 def report(folder: Folder, as_json: AsJson = False) -> None:
     """Write the HTML report of a finished study again."""
-    _show({"file": str(workflows.write_report(folder))}, as_json, terminal.show_written)
+    _show({"file": str(workflows.write_report(folder))}, as_json, reports.show_written)
 
 
 @data.command()
@@ -378,7 +378,7 @@ def check(
 ) -> None:
     """Read a database and list all its problems. Exits with 1 if there are any."""
     result = workflows.check_database(path, unit)
-    _show(result, as_json, terminal.show_check, failed=bool(result["problems"]))
+    _show(result, as_json, reports.show_check, failed=bool(result["problems"]))
 
 
 @data.command()
@@ -393,7 +393,7 @@ def fetch(
 
     folder = fetch_database(name, source)
     known = catalogue_name(name) or name
-    _show({"name": known, "folder": str(folder), "citation": CATALOGUE[known].citation}, as_json, terminal.show_fetched)
+    _show({"name": known, "folder": str(folder), "citation": CATALOGUE[known].citation}, as_json, reports.show_fetched)
 
 
 @store.command()
@@ -403,7 +403,7 @@ def merge(
     as_json: AsJson = False,
 ) -> None:
     """Join the single points of several stores, by key."""
-    _show(workflows.merge_stores(sources, out), as_json, terminal.show_merged)
+    _show(workflows.merge_stores(sources, out), as_json, reports.show_merged)
 
 
 def main() -> None:

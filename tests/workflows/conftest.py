@@ -4,7 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
-from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
+from contextlib import chdir, contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -95,10 +95,11 @@ class Project:
     def call_json(self, *arguments, code=0):
         return json.loads(self.call(*arguments, "--json", code=code).stdout)
 
-    def run(self, study="study.toml"):
-        """A study in this process, with its output in the folder `out`."""
-        with without_cluster():
-            return run_study(self.folder / study, self.folder / "out", workers=1)
+    def run(self, report=False):
+        """The study in this process, with its output in the folder `out`. A report's figures take seconds to draw."""
+        drawing = nullcontext() if report else mock.patch("xcforge.workflows.reports.result_files.write_study_page")
+        with without_cluster(), drawing:
+            return run_study(self.study, self.folder / "out", workers=1)
 
     def read(self, file):
         return (self.folder / file).read_text(encoding="utf-8-sig")

@@ -44,6 +44,7 @@ def test_check_export_and_init(project, finished):
     assert project.call_json("data", "check", "db")["datasets"] == {"atoms": 3, "bonds": 4, "=stretched$": 2}
     (project.folder / "db/Li2.xyz").unlink()
     result = project.call_json("data", "check", "db", code=1)
+    assert "Problems: 1." in project.call("data", "check", "db", code=1).stdout
     assert (result["reactions"], result["species"], [problem["species"] for problem in result["problems"]]) == (
         9,
         9,
@@ -55,6 +56,16 @@ def test_check_export_and_init(project, finished):
     )
     assert project.call_json("init", "cluster") == {"file": "cluster.toml"}
     assert "#SBATCH" in project.call("run", "quickstart", "--cluster", "cluster.toml", "--dry-run").stdout
+
+
+@pytest.mark.parametrize(("options", "cause"), [
+    ("--force nothing", "has no term 'nothing'"), ("--force exx --ban exx", "both forced and banned"),
+    ("--sizes 30", "a size is from 1 to"), ("--method frezing", "Did you mean 'freezing'"),
+    ("--seconds nan", "--seconds"), ("--seed -1", "--seed"), ("--rounds 0", "--rounds"),
+    ("--max-coefficient 0", "--max-coefficient"),
+])  # fmt: skip
+def test_bad_options_of_a_search_are_refused(options, cause, finished):
+    assert cause in finished[0].call("search", "runs/study/matrix.npz", "--sizes", 2, *options.split(), code=2).stderr
 
 
 def test_version(project):

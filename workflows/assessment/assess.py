@@ -125,9 +125,10 @@ class Assess:
         curves = {name: error_tables.by_curve(points, own) for name, own in values.items()}
         bases = {name: convergence.basis_table(self.plans, own) for name, own in computed.values.items()}
         grids = {name: convergence.grid_table(points, own) for name, own in computed.values.items()}
+        plan = computed.plan.warned(error_tables.curve_warnings(curves))
         other_plans = list(self.plans.values())[1:]
         return AssessmentResult(
-            **common_fields(AssessmentResult, campaign, [computed.plan, *other_plans], self.functionals),
+            **common_fields(AssessmentResult, campaign, [plan, *other_plans], self.functionals),
             datasets=describe_datasets(points),
             functionals={name: statistics_by_dataset(own) for name, own in errors.items()},
             datatypes={name: error_tables.by_datatype(own) for name, own in errors.items()},

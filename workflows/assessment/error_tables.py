@@ -65,6 +65,15 @@ def by_curve(points: Sequence[Point], values: Values) -> dict[str, CurveErrors]:
     return {dataset: _curve_errors(curves) for dataset, curves in minima.items()}
 
 
+def curve_warnings(curves: Mapping[str, Mapping[str, CurveErrors]]) -> list[str]:
+    """One for each functional that leaves a curve without a minimum. `curves` are by functional and dataset."""
+    warnings = []
+    for name, datasets in curves.items():
+        if unbound := sum(len(errors.without_minimum) for errors in datasets.values()):
+            warnings.append(f"{name} has no minimum on {unbound} curves, which the errors of minima leave out.")
+    return warnings
+
+
 def _minimum(points: Sequence[Point], values: Values) -> CurveMinimum | None:
     """None if the reference curve has no minimum."""
     # Some databases list binding energies, whose curves have a maximum.

@@ -8,14 +8,14 @@ from typing import TypeVar
 from xcforge.functional.xc import AnyFunctional
 from xcforge.workflows.assessment import Assess
 from xcforge.workflows.commands.run import run_workflow
-from xcforge.workflows.config import Assessment, Calibration, Flags, Study, Table, checked
+from xcforge.workflows.config import Assessment, Calibration, CommandLine, Study, Table, checked
 from xcforge.workflows.execution import cluster_config, output_folder
 from xcforge.workflows.mbd import Calibrate
 from xcforge.workflows.planning import named_functionals, read_database
 from xcforge.workflows.results import Json
 
 AnyStudy = TypeVar("AnyStudy", bound=Study)
-_FLAGS = Flags(Path("flags"), "")
+_COMMAND_LINE = CommandLine(Path("flags"), "")
 _PAPER_DATASET = "S66x8"
 
 
@@ -51,7 +51,7 @@ class _SharedFlags:
             "data": data,
             "level": scf | level,
         }
-        return checked(content | tables, _FLAGS, kind)
+        return checked(content | tables, _COMMAND_LINE, kind)
 
 
 def assess_functionals(
@@ -148,7 +148,8 @@ def assess_functionals(
         "optimise": optimise,
     }
     study = shared.study(Assessment, "Assessment", {"assess": settings})
-    return run_workflow(Assess.prepare(study, _FLAGS, named), config, folder, keep_failed=keep_failed, quiet=quiet)
+    workflow = Assess.prepare(study, _COMMAND_LINE, named)
+    return run_workflow(workflow, config, folder, keep_failed=keep_failed, quiet=quiet)
 
 
 def calibrate_mbd(
@@ -218,9 +219,9 @@ def calibrate_mbd(
     )
     tables = {"mbd": {"functionals": list(named), "counterpoise": counterpoise}}
     study = shared.study(Calibration, "MBD calibration", tables, basis=basis, grid=grid, from_database=basis is None)
-    loaded = read_database(study, _FLAGS)
+    loaded = read_database(study, _COMMAND_LINE)
     if not sets and _PAPER_DATASET in loaded.datasets:
         data = study.data.model_copy(update={"datasets": [_PAPER_DATASET]})
         study = study.model_copy(update={"data": data})
-    workflow = Calibrate.prepare(study, _FLAGS, named, loaded)
+    workflow = Calibrate.prepare(study, _COMMAND_LINE, named, loaded)
     return run_workflow(workflow, config, folder, keep_failed=keep_failed, quiet=quiet)

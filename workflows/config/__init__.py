@@ -11,6 +11,15 @@ if TYPE_CHECKING:
     from xcforge.workflows.config.settings import DatasetSettings, Slice, Study
     from xcforge.workflows.config.sizes import parse_sizes
     from xcforge.workflows.config.study import load_study
-    from xcforge.workflows.config.toml_files import SHIPPED, Flags, Keys, Origin, Table, checked, load_toml, read_toml
+    from xcforge.workflows.config.toml_files import (
+        SHIPPED,
+        CommandLine,
+        Keys,
+        Origin,
+        Table,
+        checked,
+        load_toml,
+        read_toml,
+    )
 else:
     __getattr__ = import_on_use(__name__)

@@ -18,7 +18,7 @@ _MAX_FILE_BYTES = 10_000_000
 _FAULTS_SHOWN = 10
 _LONGEST_FILE_NAME = 255
 
-Model = TypeVar("Model", bound=BaseModel)
+FileModel = TypeVar("FileModel", bound=BaseModel)
 # The way to a value, such as ["datasets", "S22", "basis"].
 Keys = Sequence[str | int]
 # TOML as it was read, before any check.
@@ -95,7 +95,7 @@ _FLAG_OF_KEY: dict[str | int, str] = {
 
 
 @dataclass(frozen=True)
-class Flags(Origin):
+class CommandLine(Origin):
     """The origin of settings that came from a command line. Its errors name flags."""
 
     def name_of(self, keys: Keys) -> str:
@@ -114,7 +114,7 @@ def _split_dotted(text: str) -> list[str]:
     return [part.strip().strip("\"'") for part in parts]
 
 
-def load_toml(path: Path, model: type[Model]) -> tuple[Model, Origin]:
+def load_toml(path: Path, model: type[FileModel]) -> tuple[FileModel, Origin]:
     """Read a file and check it against a model. Raises InputError with the place of each fault."""
     content, origin = read_toml(path)
     return checked(content, origin, model), origin
@@ -143,7 +143,7 @@ def _syntax_error(origin: Origin, message: str) -> InputError:
     return InputError(f"{origin.path}, line {number}: not TOML: {message}: {line}{hint}")
 
 
-def checked(content: Table, origin: Origin, model: type[Model]) -> Model:
+def checked(content: Table, origin: Origin, model: type[FileModel]) -> FileModel:
     """The content as a model. Raises InputError with one line for each fault."""
     try:
         return model.model_validate(content)

@@ -71,7 +71,7 @@ def check_scan(plan: Plan[DesignStudy]) -> None:
     for name in scan.datasets or ():
         if name not in training_sets:
             raise origin.error(["scan", "datasets"], f"{name} is not a training set of this study")
-    size = len(_form(plan.study, scan).terms)
+    size = len(scan_form(plan.study, scan).terms)
     if len(_points(plan, scan)) <= size:
         raise origin.error(["scan"], f"the scan needs more training reactions than its {size} terms")
     count = prod(len(values) for values in scan.axes().values())
@@ -88,8 +88,8 @@ def _combinations(scan: Scan) -> list[dict[str, float]]:
     return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
 
-def _form(study: DesignStudy, scan: Scan) -> Forms:
-    """By default B97's form, at the uniform-gas limit of exchange."""
+def scan_form(study: DesignStudy, scan: Scan) -> Forms:
+    """The form that a scan fits: by default B97's, at the uniform-gas limit of exchange."""
     if scan.terms:
         return single_form(study, scan.terms)
     names = study.guess.exact_terms + study.guess.dispersion_terms
@@ -101,7 +101,7 @@ def _form(study: DesignStudy, scan: Scan) -> Forms:
 
 def _fit(study: DesignStudy, scan: Scan, points: list[Point], records: Records) -> Candidate:
     model = LinearModel.of(study.first_functional(), study.term_names, points, records)
-    form = _form(study, scan)
+    form = scan_form(study, scan)
     return as_candidate(form, model, least_squares(form, model))
 
 

@@ -29,8 +29,9 @@ def summarise(
     classes = [_class_row(choice) for choice in choices]
     best_class = classes[choices.index(best)]
     designed = {final.functional.name: final.functional}
+    guesses = {guess.name: guess for guess in best.guesses}
     return DesignResult(
-        **common_fields(DesignResult, campaign, [compared.plan], {**designed, **compared.existing}),
+        **common_fields(DesignResult, campaign, [compared.plan], {**designed, **guesses, **compared.existing}),
         fits=sum(choice.fits for choice in choices),
         selected=_selected_fit(best, final, holdout),
         min_gain=study.selection.min_gain,

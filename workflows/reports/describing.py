@@ -79,7 +79,7 @@ def common_fields(
 def what_ran(functionals: Mapping[str, AnyFunctional], basis: BasisDescription | None = None) -> WhatRan:
     """What each of these functionals is made of, and the basis if there was one."""
     descriptions = {name: functional.describe() for name, functional in functionals.items()}
-    lines = [f"{name} is {description}" for name, description in descriptions.items()]
+    lines = [f"Functional {name} ({description})" for name, description in descriptions.items()]
     return WhatRan(
         functionals={name: description.as_json() for name, description in descriptions.items()},
         basis_functions=basis.model_dump() if basis else {},

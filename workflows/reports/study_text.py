@@ -138,9 +138,6 @@ def _show_assessment(result: AssessmentResult) -> None:
         add(name, "angles", structures.angles, "degrees")
     heads = ("Functional", "Data", "Points", "RMSD", "MAD", "MSD", "Largest", "Unit")
     print_table(heads, rows, text=["Functional", "Data", "Unit"])
-    for name, curves in result.curves.items():
-        if unbound := sum(len(minima.without_minimum) for minima in curves.values()):
-            warn([f"{name} has no minimum on {unbound} curves, which the errors of minima leave out."])
     for name, totals in result.totals.items():
         for pooled, total in totals.items():
             say(f"MAD of {name} on {pooled}: {total.mad:.2f}, on {total.n:,} of {total.of:,} reactions.")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-import xcforge.workflows.results as results  # each model is loaded on first use, so that status stays quick
+from xcforge.workflows import results  # each model is loaded on first use, so that status stays quick
 from xcforge.workflows.execution import duration
 from xcforge.workflows.reports.printing import ROWS_SHOWN, print_table, say, warn
 from xcforge.workflows.results import Json

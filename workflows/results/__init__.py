@@ -35,7 +35,6 @@ if TYPE_CHECKING:
     from xcforge.workflows.results.commands import CoreHours, DatabaseCheck, Preview, ProblemRow
     from xcforge.workflows.results.common import (
         DatasetRow,
-        Json,
         ResultModel,
         SpeciesMessage,
         Statistics,
@@ -68,6 +67,7 @@ if TYPE_CHECKING:
         SmoothingRow,
         TermFrequency,
     )
+    from xcforge.workflows.results.documents import Json
     from xcforge.workflows.results.kinds import RESULT_KINDS, read_result
     from xcforge.workflows.results.searches import FreezingRow, SearchRow
 else:

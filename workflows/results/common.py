@@ -1,17 +1,15 @@
 """What the results of all kinds of study share."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from xcforge.datasets.analysis import error_statistics, statistics_by
+from xcforge.workflows.results.documents import Json
 
 RESULT_FILE_FORMAT = 1
-
-# A document at the edge of the program: what a command prints, or a public function returns.
-Json = dict[str, Any]
 
 
 class ResultModel(BaseModel):

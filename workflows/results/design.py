@@ -4,8 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from xcforge.workflows.results.common import DatasetRow, Json, ResultModel, Statistics, StudyResult
+from xcforge.workflows.results.common import DatasetRow, ResultModel, Statistics, StudyResult
 from xcforge.workflows.results.conditions import Conditions
+from xcforge.workflows.results.documents import Json
 from xcforge.workflows.results.searches import FreezingRow, SearchRow
 
 # The ten RMSDs by name, with None for one that has no data.

@@ -2,8 +2,9 @@
 
 from xcforge.workflows.results.assessment import AssessmentResult
 from xcforge.workflows.results.calibration import CalibrationResult
-from xcforge.workflows.results.common import RESULT_FILE_FORMAT, Json, StudyResult
+from xcforge.workflows.results.common import RESULT_FILE_FORMAT, StudyResult
 from xcforge.workflows.results.design import DesignResult
+from xcforge.workflows.results.documents import Json
 
 # By the value of `kind`.
 RESULT_KINDS: dict[str, type[StudyResult]] = {

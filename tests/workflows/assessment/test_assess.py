@@ -12,7 +12,7 @@ from xcforge.datasets.analysis.bonds import compare_structures
 from xcforge.datasets.sources.rare_gas import PARAMETERS
 from xcforge.datasets.units import ANGSTROM_PER_BOHR, KCAL_PER_HARTREE
 from xcforge.functional import EnhancedExchange
-from xcforge.workflows import assess_functionals, check_conditions, run_study, write_report
+from xcforge.workflows import assess_functionals, check_conditions, preview_study, run_study, write_report
 from xcforge.workflows.assessment import error_tables
 from xcforge.workflows.commands.workflow import prepare
 from xcforge.workflows.planning import Point
@@ -57,7 +57,7 @@ def test_statistics_equal_those_of_stock_pyscf_under_the_names_as_typed(project,
     assert [part["name"] for part in parts] == ["GGA_X_B88", "GGA_C_LYP"]
     again = project.call(*command, "--grid", "30,50", "--exact-integrals").stdout
     assert "0 computed, 16 reused" in again
-    assert "b3LYP is libxc: HYB_GGA_XC_B3LYP" in again
+    assert "b3LYP (libxc: HYB_GGA_XC_B3LYP" in again
     out = project.folder / "runs/assess"
     assert next(csv.DictReader((out / "assessment.csv").open(encoding="utf-8-sig")))["dataset"] == "'=stretched$"
     (out / "assessment.html").unlink()
@@ -69,6 +69,7 @@ def test_convergence_tables_for_bases_counterpoise_and_grids(project):
         '[data]\ndatabase = "starter"\ndatasets = ["RG6"]\ncurves = ["RG6_HeHe"]\n[assess]\nfunctionals = ["LDA,VWN"]\n'
         'bases = ["6-311G", "6-31G"]\ngrids = ["50,110", "20,50"]\ncounterpoise = "both"'
     )
+    preview = preview_study(project.folder / "assess.toml", project.folder / "out")
     result = run_study(project.folder / "assess.toml", project.folder / "out", workers=2)
     table = list(csv.DictReader((project.folder / "out/assessment.csv").open(encoding="utf-8-sig")))
     columns = {
@@ -79,6 +80,7 @@ def test_convergence_tables_for_bases_counterpoise_and_grids(project):
         f"He 0 0 0; ghost-He 0 0 {distance}", "LDA,VWN", **level
     )
     assert columns["6-31G, (50,110), counterpoise"][0] == pytest.approx(corrected, abs=2e-3)
+    assert preview["to_compute"] == result["computed"]
     rows = result["bases"]["LDA,VWN"]
     assert [(row["basis"], row["counterpoise"], row["functions"]) for row in rows] == [
         ("6-311G", False, 6), ("6-311G", True, 6), ("6-31G", False, 4), ("6-31G", True, 4)
@@ -96,6 +98,7 @@ def test_convergence_tables_for_bases_counterpoise_and_grids(project):
         differences.max(),
     )
     assert result["curves"]["LDA,VWN"]["RG6"]["without_minimum"] == ["RG6_HeHe"]  # LDA's lies before the first point
+    assert "has no minimum on 1 curves" in project.read("out/assessment.html").partition("<nav>")[0]
 
 
 def test_minima_of_curves_are_those_of_the_potential(tmp_path):

@@ -15,6 +15,8 @@ from xcforge.functional import Functional, Level, load_functional, single_point
 from xcforge.search import Matrix
 from xcforge.workflows import preview_study
 from xcforge.workflows.commands.workflow import prepare
+from xcforge.workflows.config import Scan, load_study
+from xcforge.workflows.design.scan import scan_form
 from xcforge.workflows.reports.terminal import show_study
 
 
@@ -106,11 +108,11 @@ def test_the_shipped_gam_study_has_26_terms_and_errors_per_bond(shipped):
     assert all(job.level.stability for point in work.plan.points for job in point.jobs)
 
 
-def test_nine_classes_come_from_four_sets_of_scfs(project):
+def test_nine_classes_come_from_four_sets_of_scfs(project, capsys):
     project.edit("[30, 50]", "[30, 50]\nnlc_grid = [20, 50]")
     project.append('[classes]\nexchange = ["local", "global", "range-separated"]\ndispersion = ["none", "d2", "vv10"]')
     project.append('[compare]\nfunctionals = ["PBE"]\n[resampling]\nresamples = 0')
-    preview, result = preview_study(project.study, project.folder / "out"), project.run()
+    preview, result = preview_study(project.study, project.folder / "out"), project.run(report=True)
     assert (result["computed"], result["reused"], preview["to_compute"]) == (5 * 9, 0, 5 * 9)
     assert result["fits"] == preview["fits"] == 3 * ((31 + 32) + (31 + 63) + (63 + 96))
     assert [entry["name"] for entry in result["classes"]] == [x + d for x in "LGR" for d in "NDV"]
@@ -120,7 +122,10 @@ def test_nine_classes_come_from_four_sets_of_scfs(project):
     assert result["compared_functionals"][0]["rmsds"]["Total"] > result["selected"]["wrmsd"]
     assert page(project).count("by class") == 3
     assert result["what_ran"]["functionals"]["PBE"]["libxc"][0]["name"] == "GGA_X_PBE"
-    assert "PBE is libxc: GGA_X_PBE + GGA_C_PBE" in page(project)
+    assert "PBE (libxc: GGA_X_PBE + GGA_C_PBE)" in page(project)
+    show_study(result)
+    printed = capsys.readouterr().out
+    assert all(entry["selected"]["descriptor"] in printed for entry in result["classes"])
 
 
 def test_minima_over_all_fits_and_a_named_forms_rank_equal_lstsq(resumed):
@@ -154,7 +159,7 @@ def test_the_whole_loop_runs_in_order_and_the_holdout_set_changes_nothing(projec
     )
     (project.folder / "db/late.xyz").write_text("2\n0 1\nH 0 0 0\nH 0 0 0.85\n")
     project.append("late,unseen,holdout,H + H -> late,-105", "db/reactions.csv")
-    result, stored = project.run(), provenances(project)
+    result, stored = project.run(report=True), provenances(project)
     frozen = result["freezing"][-1]["frozen"]
     assert [guess["name"] for guess in result["guesses"]] == ["LSDA", "Best 2"]
     assert set(result["guesses"][1]["coefficients"]) == {"x_00", "css_00", "cos_00", "exx", *frozen}
@@ -167,6 +172,7 @@ def test_the_whole_loop_runs_in_order_and_the_holdout_set_changes_nothing(projec
     assert {name for name, _ in stored[first_late:]} <= {"late", "H"}
     assert stored[first_late][1]["functional"] == result["selected"]["functional"]
     assert result["compared_forms"][0]["holdout"]["n"] == 1
+    assert list(result["what_ran"]["functionals"]) == [result["selected"]["descriptor"], "LSDA", "Best 2"]
     assert "Best 2" in page(project)
     show_study(result)
     line = next(line for line in capsys.readouterr().out.splitlines() if "plain, refitted" in line)
@@ -182,13 +188,22 @@ def test_a_scan_takes_its_best_point_as_the_guess(project):
     project.edit('"global"', '"range-separated"\ndispersion = "vv10"')
     project.edit("[30, 50]", "[30, 50]\nnlc_grid = [20, 50]")
     project.append('[scan]\nomega = [0.2, 0.6]\nvv10_b = [5.0, 7.0]\ndatasets = ["bonds"]\nterms = ["x_01"]')
-    result = project.run()
+    result = project.run(report=True)
     best = min(result["scan"], key=lambda row: row["wrmsd"])
     assert len({row["wrmsd"] for row in result["scan"]}) == 4
     functional = Functional.load(project.folder / "out/functional.json")
     assert {"omega": functional.omega, "vv10_b": functional.vv10[0]} == best["values"]
     assert result["computed"] == 4 * 6 + 3
     assert sum("lies on the edge" in warning for warning in result["warnings"]) == 2
+
+
+@pytest.mark.parametrize(("terms", "exchange"), [("gga", "x_01 x_02"), ("nonseparable", "nx_10 nx_20")])
+def test_a_scan_fits_the_form_of_b97_by_default(terms, exchange, project):
+    project.edit('"global"', '"range-separated"')
+    project.edit("top = 5", f'terms = "{terms}"\nsizes = 2')
+    study = load_study(project.study)[0]
+    expected = f"{exchange} css_00 css_01 css_02 cos_00 cos_01 cos_02 exx_sr"
+    assert set(scan_form(study, Scan(omega=[0.2])).terms) == set(expected.split())
 
 
 def test_the_smooth_fit_minimises_equation_14_with_bond_lengths_and_becomes_self_consistent(project, capsys):
@@ -219,7 +234,7 @@ def test_the_smooth_fit_minimises_equation_14_with_bond_lengths_and_becomes_self
     assert "Li2,bonds,train,4.0,-12.2" in project.read("out/reactions.csv")
 
     project.append("[self_consistency]\nmax_cycles = 8\ntolerance = 0.003")
-    result = project.run()
+    result = project.run(report=True)
     assert result["selected"]["self_consistent"]
     functional = load_functional(project.folder / "out/functional.json")
 
@@ -273,6 +288,15 @@ def test_a_study_extends_another_and_errors_point_into_either(project):
         ("[datasets.new]\nbond_lengths = { H2O = 1.0 }", "not the formula of a diatomic"),
         ("[datasets.new]\nbond_lengths = { H2 = { length = 0.7, multiplicity = 2 } }", "multiplicity 2"),
         ("[datasets.new]\nbond_lengths = { H2 = { lenght = 0.7 } }", "unknown key"),
+        ('forced = ["x_01"]\nbanned = ["X_01"]', "x_01 is both forced and banned"),
+        ('banned = ["x_1"]', "'x_1' is not a term"),
+        ('terms = "meta-gga"', "need `sizes`"),
+        ("[filters]\nexchange_factor = [2, 0]", "the lower bound and then"),
+        ('[[filters.curves]]\ndatasets = ["bonds"]', "give max_error"),
+        ('[[filters.curves]]\ndatasets = ["bonds"]\nmax_error = 1\nshortlist = 3', "shortlist needs"),
+        ('[classes]\nexchange = ["local", "local"]\ndispersion = ["d2"]', "none of them twice"),
+        ('[level.elements.H]\ngrid = "SG-1"', "cannot be SG-1"),
+        ("[datasets.new]\nbond_lengths = { H2 = 0.7 }", "datasets.new.role: the database gives none"),
         ("[datasets.atoms]\nevery = 2", "every has no meaning"),
         ('terms = "meta-gag"', "Did you mean 'meta-gga'"),
         ("[datasets.atoms]\nweight = 1\ninverse_weight = 1", "not both"),

@@ -10,6 +10,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 import xarray
+from scipy.interpolate import CubicSpline
 
 from xcforge.datasets import read_geometry
 from xcforge.datasets.store import Store
@@ -87,7 +88,7 @@ def test_the_report_is_one_file_and_keeps_users_text_as_text(resumed, finished):
 
 def test_the_report_gives_the_result_then_every_warning_then_contents_that_lead_somewhere(resumed):
     resumed.edit('"db"', '"db"\nexclude_datasets = ["=stretched$"]')
-    result = resumed.run()
+    result = resumed.run(report=True)
     page = resumed.read("out/report.html")
     landmarks = [result["selected"]["descriptor"], *result["warnings"], "Only a test.", "<nav>", "<img"]
     places = [page.index(text) for text in landmarks]
@@ -182,17 +183,51 @@ def test_an_unconverged_species_is_left_out_and_announced_everywhere(project):
 def test_filters_hold_for_every_listed_fit_and_are_counted(project):
     project.edit("[30, 50]", "[30, 50]\nextra_grids = [[40, 86]]")
     project.append("[filters]\nmax_coefficient = 3.0\nexchange_factor = [0.0, 1.6]\nmax_grid_difference = 0.5")
-    result = project.run()
+    result = project.run(report=True)
     fits = [
         {term: float(row.get(term, 0)) for term in TERM_NAMES} for row in table(project.folder / "out/top_fits.csv")
     ]
     assert len(fits) > 5
     assert all(max(map(abs, fit.values())) <= 3 and 0 <= fit["x_00"] + fit["x_01"] <= 1.6 + 1e-8 for fit in fits)
+    data = xarray.open_zarr(project.folder / "out/store.zarr").load()
+    moves = dict(zip(data.name.values.tolist(), np.diff(data.terms.values, axis=1)[:, 0], strict=True))
+    reactions = [point.reaction for point in prepare(project.study).plan.points]
+    by_term = KCAL_PER_HARTREE * np.array([sum(n * moves[name] for n, name in each.parts) for each in reactions])
+    differences = by_term @ np.array([[fit[term] for fit in fits] for term in data.term.values.tolist()])
+    assert 1e-3 < np.abs(differences).max() <= 0.5
     assert sum(sum(search["removed"].values()) for search in result["searches"]) > 0
     assert "Removed by grid difference" in project.read("out/report.html")
     project.edit("0.5", "1e-9")
     with pytest.raises(StudyError, match=r"no fit is left.*'grid difference' removed [1-9]"):
         project.run()
+
+
+def test_the_filter_on_curves_keeps_the_fits_whose_minimum_is_near_the_reference(project):
+    project.study.write_text(
+        '[data]\ndatabase = "starter"\ndatasets = ["RG6", "AE18"]\nelements = ["H", "He"]\n'
+        '[datasets.RG6]\nrole = "train"\nweight = 1e5\n[level]\nbasis = "6-311G"\ngrid = [50, 110]\n'
+        '[guess]\nexchange = "local"\n[search]\ntruncation = "2I1I1I"\nsizes = "2-3"\n[resampling]\nresamples = 0\n'
+        '[[filters.curves]]\ndatasets = ["RG6"]\nmax_error = 0.15'
+    )
+    result = project.run()
+    matrix = Matrix.load(project.folder / "out/matrix.npz")
+    points = prepare(project.study).plan.points
+    on_curve = [row for row, point in enumerate(points) if point.reaction.curve]
+    distances = [points[row].reaction.distance for row in on_curve]
+    references = np.array([points[row].reference for row in on_curve])
+    fine = np.linspace(min(distances), max(distances), 2001)
+    root = np.sqrt(matrix.w_train)
+
+    def passes(columns):
+        a = matrix.A[:, columns]
+        errors = a @ np.linalg.lstsq(root[:, None] * a, root * matrix.b)[0] - matrix.b
+        fitted, true = (
+            fine[CubicSpline(distances, y)(fine).argmin()] for y in (references + errors[on_curve], references)
+        )
+        return abs(fitted - true) <= 0.15
+
+    verdicts = [passes(list(columns)) for size in (2, 3) for columns in combinations(range(len(matrix.terms)), size)]
+    assert 0 < sum(search["kept"] for search in result["searches"]) == sum(verdicts) < len(verdicts)
 
 
 def test_cycles_reach_a_functional_whose_own_energies_are_those_reported(resumed):
@@ -221,11 +256,22 @@ def test_cycles_reach_a_functional_whose_own_energies_are_those_reported(resumed
     assert resumed.run()["computed"] == 0
 
 
+def test_cycles_that_are_cut_short_say_so(resumed):
+    resumed.edit("top = 5", "sizes = 3\n[self_consistency]\nmax_cycles = 1\ntolerance = 1e-6")
+    result = resumed.run()
+    assert (result["selected"]["self_consistent"], len(result["cycles"])) == (False, 1)
+    assert result["warnings"][-1].startswith("The coefficients have not settled: cycle 1 would still change")
+    assert Functional.load(resumed.folder / "out/functional.json").notes["self_consistent"] is False
+
+
 @pytest.mark.parametrize("method", ["freezing", "heuristic"])
 def test_meta_gga_studies_by_the_other_methods(method, resumed):
     resumed.edit('uniform_gas = "both"', f'terms = "meta-gga"\nmethod = "{method}"\nsizes = "3-4"\nrounds = 2')
-    result = resumed.run()
+    result = resumed.run(report=True)
     assert counts(result) == (0, 9, 0)
+    preview = preview_study(resumed.study, resumed.folder / "out", workers=2)
+    assert preview["fits"] is None
+    assert (preview["core_hours"]["search"] == 2 * 60 / 3600) == (method == "heuristic")
     assert [search["exhaustive"] for search in result["searches"]] == [method == "freezing", False]
     assert re.fullmatch(r"GN-((\d\d_?)+|\u2205)(\.((\d\d_?)+|\u2205)){2}\.Xy", result["selected"]["descriptor"])
     assert ("Commonest term" in resumed.read("out/report.html")) == (method == "freezing")

@@ -11,12 +11,13 @@ from xcforge.datasets import Dataset, InputError, Reaction, Species, load_databa
 from xcforge.datasets.sources import interaction_group
 from xcforge.datasets.units import KCAL_PER_HARTREE
 from xcforge.functional import Functional, Level, load_functional, mbd_energy, single_point
-from xcforge.workflows import calibrate_mbd, predict_beta, run_study
+from xcforge.workflows import calibrate_mbd, predict_beta, preview_study, run_study
 from xcforge.workflows.config.study import load_study
 from xcforge.workflows.mbd import beta_rule
 from xcforge.workflows.mbd.optima import ScannedPoint, errors_by_group, optimum
 from xcforge.workflows.planning import Point
 from xcforge.workflows.planning.observables import ReactionEnergy
+from xcforge.workflows.reports import show_study
 
 pytestmark = pytest.mark.usefixtures("in_process")
 
@@ -72,11 +73,13 @@ def test_the_scan_recovers_a_planted_beta_with_one_scf_for_each_species(project,
         '[data]\ndatabase = "dimers"\n[level]\nbasis = "6-31G"\ngrid = [40, 110]\n'
         '[mbd]\nfunctionals = ["PBE"]\nbetas = [0.02, 1.0, 0.05]'
     )
+    preview = preview_study(project.folder / "wide.toml", project.folder / "runs/mbd")
+    assert (preview["to_compute"], preview["reused"], preview["reactions"]) == (0, 9, {"assessed": 3})
     wide = run_study(project.folder / "wide.toml", project.folder / "runs/mbd", workers=1)
     assert (wide["computed"], wide["functionals"]["PBE"]["datasets"]["S66"]["all"]["mae"]["beta"]) == (0, 0.77)
 
 
-def test_a_beta_without_an_energy_is_blank_and_makes_its_neighbour_an_edge(tmp_path):
+def test_a_beta_without_an_energy_is_blank_and_makes_its_neighbour_an_edge(tmp_path, capsys):
     row = optimum([0.1, 0.2, 0.3, 0.4], np.array([np.nan, 1.0, 2.0, 3.0]), 4.0, np.nan)
     assert (row.curve[0], row.beta, row.on_edge, row.improvement) == (None, 0.2, True, 4)
     (tmp_path / "Li2.xyz").write_text("2\n0 1\nLi 0 0 0\nLi 0 0 2.67\n")
@@ -101,6 +104,9 @@ def test_a_beta_without_an_energy_is_blank_and_makes_its_neighbour_an_edge(tmp_p
     others = table["datasets"]["set"]["all"]["others"]
     assert (others["n"], others["dropped"], None in others["mae"]["curve"]) == (1, ["bond"], False)
     assert "all, the others" in (tmp_path / "out/mbd.html").read_text(encoding="utf-8")
+    show_study(result)
+    line = next(line for line in capsys.readouterr().out.splitlines() if "all, the others" in line)
+    assert f"{others['mae']['error']:.4f}" in line.split()
 
 
 def test_as_few_reactions_are_dropped_as_lets_the_optimum_be_found():

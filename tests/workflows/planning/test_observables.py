@@ -56,7 +56,7 @@ def test_a_new_observable_is_assessed_and_held_out_by_one_class_and_one_line(res
     assert f"<S^2> is {0.75 + assessed['functionals']['HF']['spins']['msd']:.3f}" in flagged["message"]
     assert (assessed["datasets"]["spins"]["unit"], sum(assessed["grids"]["HF"][0]["counts"])) == ("hbar^2", 0)
 
-    designed = resumed.run()
+    designed = resumed.run(report=True)
     assert 0 < designed["datasets"]["spins"]["rmsd"] < 0.5
     assert "chain,spins,holdout,1.0,0.75," in resumed.read("out/reactions.csv")
     assert "hbar^2" in resumed.read("out/report.html")
