@@ -66,9 +66,10 @@ def submit_study(
             f"{cluster}: xcforge submit needs SLURM; with '{config.scheduler}', use xcforge run under tmux or nohup"
         )
     work = prepare(study)
+    # Read now, so that a store that is missing is reported here and not in a job's log.
     stored = stored_records(folder, work.plan.study.stores_to_reuse(work.plan.origin))
     if not keep_failed:
-        check_workers_hold(config, work.known_work(), stored)
+        check_workers_hold(config, work.known_work(), lambda: stored)
     has_driver = any(job.is_driver and not job.is_ending for job in Slurm(folder).jobs())
     if has_driver or read_status(folder).state == "running":
         raise InputError(f"{folder}: a run is already queued or working here; see xcforge status")

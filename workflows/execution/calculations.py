@@ -1,9 +1,9 @@
 """One single point as a task: its key, what it needs of a worker, and what the worker runs."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Self
 
@@ -106,7 +106,9 @@ def compute(calculation: Calculation, orbital_folder: Path, earlier: Record | No
         raise
 
 
-def check_workers_hold(config: ClusterConfig, batches: Iterable[Batch], stored: Mapping[str, Record]) -> None:
+def check_workers_hold(
+    config: ClusterConfig, batches: Iterable[Batch], read_stored: Callable[[], Mapping[str, Record]]
+) -> None:
     """Refuse work that the cluster's largest worker cannot do.
 
     Parameters
@@ -115,8 +117,8 @@ def check_workers_hold(config: ClusterConfig, batches: Iterable[Batch], stored: 
         The cluster.
     batches : iterable of Batch
         The single points.
-    stored : mapping of str to Record
-        The rows that are there already, by key. Those that serve need no memory.
+    read_stored : callable
+        Gives the stored rows by key, if any species is too large: a row that serves needs no memory.
 
     Raises
     ------
@@ -124,12 +126,13 @@ def check_workers_hold(config: ClusterConfig, batches: Iterable[Batch], stored: 
         With the species that do not fit, and the memory that each needs.
     """
     memory_mb = config.kinds[-1].task_memory_mb
+    stored = cache(read_stored)
     causes: dict[str, None] = {}
     for batch in batches:
         for job in batch.jobs:
             calculation = Calculation(job, batch.functional)
             cause = calculation.why_too_large(memory_mb)
-            if cause and needs_computing(stored.get(calculation.key), job, False, batch.terms, batch.functional):
+            if cause and needs_computing(stored().get(calculation.key), job, False, batch.terms, batch.functional):
                 causes[cause] = None
     if not causes:
         return

@@ -140,12 +140,12 @@ def test_a_species_that_fits_no_worker_is_refused_with_its_need_unless_it_is_sto
     work = [Batch(LSDA, [*JOBS, CHAIN])]
     need = f"chain needs {memory_needed_mb(CHAIN.species, LSDA, CHAIN.level) / 1000:.1f} GB"
     with pytest.raises(InputError, match=f"memory:\n{need} .*\nAdd ..larger_jobs"):
-        check_workers_hold(small, work, {})
+        check_workers_hold(small, work, dict)
     counts, records = run(tmp_path, work[0].jobs, config=small)
     assert (counts, len(sent)) == ((3, 0, 1), 3)
     assert need in records[CHAIN].message
     run(tmp_path, [CHAIN])
-    check_workers_hold(small, work, stored_records(tmp_path))
+    check_workers_hold(small, work, lambda: stored_records(tmp_path))
 
 
 def test_nothing_is_submitted_or_written_for_workers_that_are_too_small(project):
