@@ -198,6 +198,26 @@ def test_cuts_settle_for_many_terms_of_high_order(seed):
     assert 2 - 1e-5 < values.max() <= 2 + 1e-9
 
 
+@pytest.mark.parametrize("size", [7, 20, 40])
+def test_nearly_dependent_columns_are_fitted_within_the_bounds_of_the_thesis(size, starter79):
+    """Zero coefficients meet these bounds, so every subset has a fit."""
+    constraints = []
+    for prefix, constant, low, high in (("x", 0.85, 0, 2.273), ("css", 1, -10, 10), ("cos", 1, -10, 10)):
+        offset, slopes = np.zeros((7, 5)), np.zeros((79, 7, 5))
+        offset[0, 0] = constant
+        for i, j in np.ndindex(7, 5):
+            slopes[:, i, j] = np.array(starter79.terms) == f"{prefix}_{i}{j}"
+        constraints.append(PolynomialBounds(prefix, offset, slopes, DOMAIN, low, high))
+    generator = np.random.default_rng(size)
+    for _ in range(3):
+        subset = np.sort(generator.choice(79, size, replace=False)).astype(np.int16)
+        x = best_of(starter79, subset[None], constraints).coefficients
+        for bounds in constraints:
+            values = on_a_grid(bounds, bounds.offset + np.tensordot(x, bounds.slopes[subset], 1), (301, 301))
+            assert bounds.low - 1e-9 <= values.min() <= values.max() <= bounds.high + 1e-9
+        assert wrmsd(starter79, subset, x, starter79.w_train) < wrmsd(starter79, subset, 0 * x, starter79.w_train)
+
+
 def test_a_fit_is_found_exactly_where_highs_finds_the_bounds_feasible():
     generator, matrix = np.random.default_rng(0), random_matrix(0)
     verdicts = []

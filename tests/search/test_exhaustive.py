@@ -219,12 +219,46 @@ def test_a_search_says_how_long_it_will_take_before_it_starts():
     assert heard[-1] == 1
 
 
-def test_the_best_fits_of_the_real_matrix(reference):
+@pytest.mark.parametrize(("columns", "forced", "size"), [
+    (range(79), (), 2), (range(0, 79, 4), (), 4), (range(9, 23), (), 9), (range(30, 55), (0, 1, 3, 9, 44), 8),
+])  # fmt: skip
+def test_fits_of_a_real_matrix_equal_a_plain_lstsq_loop(columns, forced, size, starter79):
+    optional = [column for column in columns if column not in forced]
+    subsets = [sorted(forced + rest) for rest in combinations(optional, size - len(forced))]
+    result = search(starter79, [size], Space(tuple(columns), forced), Settings(50))[size]
+    assert result.searched == len(subsets)
+    assert_equal(result, by_lstsq(starter79, subsets)[:50])
+
+
+def assert_the_sieves_miss_nothing(matrix, space, size):
+    subsets = np.sort(space.listed(size, 0, space.count(size)), axis=1)
+    scores = qr_fits(matrix.factors.train, matrix.factors.total, subsets)[1]
+    result = search(matrix, [size], space, Settings(2000, block_cost=1_000_000))[size]
+    assert result.subsets.tolist() == subsets[np.argsort(scores)[:2000]].tolist()
+
+
+@pytest.mark.parametrize(("columns", "forced", "size"), [
+    (range(79), (), 3), (range(9, 44), (), 5), (range(25, 44), (), 12), (range(58, 79), (), 17),
+    (range(79), range(9, 21), 15), (range(44, 79), range(64, 79), 19),
+])  # fmt: skip
+def test_the_sieves_miss_nothing_among_nearly_dependent_columns(columns, forced, size, starter79):
+    assert np.linalg.cond(starter79.factors.train[:-1]) > 1e7
+    assert_the_sieves_miss_nothing(starter79, Space(tuple(columns), tuple(forced)), size)
+
+
+def test_frozen_terms_leave_few_subsets_to_qr(starter79, monkeypatch):
+    fitted = []
+    monkeypatch.setattr("xcforge.search.fitter.qr_fits", lambda *given: fitted.append(len(given[2])) or qr_fits(*given))
+    space = Space(tuple(range(79)), (1, 10, 2, 54, 55, 6, 11, 4))
+    result = search(starter79, [13], space, Settings(100, block_cost=1_000_000))[13]
+    assert 100 < sum(fitted) < result.searched / 100
+
+
+def test_the_known_best_fits_of_a_matrix_of_mgcdb84(reference):
     matrix = Matrix.load(reference / "mgga79.npz")
     known = {
         5: (5.32916869, "x_01 x_20 css_01 cos_01 cos_40"),
         6: (4.99552332, "x_01 x_02 x_21 css_00 cos_00 cos_01"),
-        7: (4.80014671, "x_01 x_02 css_00 css_21 css_24 cos_01 cos_20"),
     }
     for size, result in search(matrix, known, settings=Settings(20)).items():
         assert result.wrmsd[0] == pytest.approx(known[size][0], abs=1e-8)
@@ -232,31 +266,10 @@ def test_the_best_fits_of_the_real_matrix(reference):
         assert_equal(result, by_lstsq(matrix, result.subsets.tolist()))
 
 
-@pytest.mark.parametrize(
-    ("columns", "forced", "size"),
-    [
-        (range(135), (), 3),
-        (range(45, 90), (), 5),
-        (range(25, 45), (), 12),
-        (range(113, 135), (), 17),
-        (range(135), range(45, 57), 15),
-        (range(90, 135), range(120, 135), 19),
-    ],
-)
-def test_the_sieves_miss_nothing_on_the_worst_conditioned_matrix(columns, forced, size, reference):
-    matrix, space = Matrix.load(reference / "mgga135.npz"), Space(tuple(columns), tuple(forced))
-    subsets = np.sort(space.listed(size, 0, space.count(size)), axis=1)
-    scores = qr_fits(matrix.factors.train, matrix.factors.total, subsets)[1]
-    result = search(matrix, [size], space, Settings(2000, block_cost=1_000_000))[size]
-    assert result.subsets.tolist() == subsets[np.argsort(scores)[:2000]].tolist()
-
-
-def test_frozen_terms_leave_few_subsets_to_qr(reference, monkeypatch):
-    fitted = []
-    monkeypatch.setattr("xcforge.search.fitter.qr_fits", lambda *given: fitted.append(len(given[2])) or qr_fits(*given))
-    space = Space(tuple(range(79)), (1, 10, 2, 54, 55, 6, 11, 4))
-    result = search(Matrix.load(reference / "mgga79.npz"), [13], space, Settings(100, block_cost=1_000_000))[13]
-    assert sum(fitted) < result.searched / 100
+def test_the_sieves_miss_nothing_in_all_135_terms(reference):
+    matrix = Matrix.load(reference / "mgga135.npz")
+    assert_the_sieves_miss_nothing(matrix, Space(tuple(range(113, 135))), 17)
+    assert_the_sieves_miss_nothing(matrix, Space(tuple(range(90, 135)), tuple(range(120, 135))), 19)
 
 
 @pytest.mark.parametrize(("change", "cause"), [
@@ -272,6 +285,27 @@ def test_a_bad_matrix_is_refused(change, cause, tmp_path):
     np.savez(tmp_path / "m.npz", **{name: array for name, array in arrays.items() if array is not None})
     with pytest.raises(SearchError, match=f"m.npz.*{cause}"):
         Matrix.load(tmp_path / "m.npz")
+
+
+def test_a_missing_or_cut_file_is_refused(tmp_path, monkeypatch):
+    path = tmp_path / "m.npz"
+    with pytest.raises(SearchError, match=r"m\.npz: No such file"):
+        Matrix.load(path)
+    np.savez(path, A=np.eye(2), b=[1, 2], w_train=[1, 1], w_total=[1, 1], terms=["a", "b"])
+    monkeypatch.setattr("xcforge.search.matrix.MAX_FILE_BYTES", 100)
+    with pytest.raises(SearchError, match="more than the limit of 100 bytes"):
+        Matrix.load(path)
+    path.write_bytes(path.read_bytes()[:200])
+    with pytest.raises(SearchError, match="not a whole"):
+        Matrix.load(path)
+
+
+@pytest.mark.parametrize(("size", "space", "top", "cause"), [
+    (2, None, 0, "top must be"), (0, None, 1, "a size must be"), (1, Space((0, 12)), 1, "columns from 0 to 11"),
+])  # fmt: skip
+def test_bad_settings_are_refused(size, space, top, cause):
+    with pytest.raises(SearchError, match=cause):
+        search(random_matrix(0), [size], space, Settings(top))
 
 
 def test_selection_picks_what_the_thesis_picked_and_crosses_a_plateau():

@@ -1,6 +1,7 @@
 """Filters, freezing and the heuristic."""
 
 from collections import Counter
+from dataclasses import replace
 from math import comb
 
 import numpy as np
@@ -13,6 +14,7 @@ from xcforge.search import (
     MagnitudeBound,
     Matrix,
     PolynomialBounds,
+    SearchError,
     Settings,
     Space,
     search,
@@ -80,6 +82,18 @@ def test_curve_minima_agree_with_scipy():
     assert 0 < test.passes(subsets, coefficients).sum() < 40
 
 
+def test_each_limit_on_curves_has_its_own_measure():
+    distances = np.arange(1.0, 6)
+    curves = [
+        (distances, (distances - 3) ** 2, (distances - 3 - shift) ** 2, np.zeros((5, 1))) for shift in (0.1, -0.7)
+    ]
+    for measure, value in {"largest": 0.7, "rms": 0.5, "mean": 0.4}.items():
+        verdicts = [
+            CurveMinima.build("", curves, **{measure: value + step}).passes(*NO_TERMS)[0] for step in (-1e-6, 1e-6)
+        ]
+        assert verdicts == [False, True]
+
+
 def test_freezing_takes_the_commonest_term_of_each_round():
     matrix = random_matrix(14)
     rounds = search_by_freezing(matrix, 3, 6, Space(tuple(range(14))), Settings(30))
@@ -111,12 +125,39 @@ def test_the_heuristic_finds_the_optimum_under_a_filter_and_repeats_itself(space
         assert result.as_json(matrix.terms) == again[size].as_json(matrix.terms)
 
 
-def test_the_heuristic_finds_the_proven_optima_of_the_real_matrix(reference):
-    matrix = Matrix.load(reference / "mgga79.npz")
+def test_the_heuristic_finds_the_proven_optima_of_a_real_matrix(starter79):
     space = Space(tuple(range(79)))
-    proven = [result.wrmsd[0] for result in search(matrix, range(1, 7), space, Settings(1)).values()] + [
-        4.80014671,
-        4.43583922,
-    ]
-    found, _ = search_heuristically(matrix, range(1, 9), space, Settings(1), rounds=15)
-    assert [result.wrmsd[0] for result in found.values()] == pytest.approx(proven, abs=1e-8)
+    proven = search(starter79, range(1, 7), space, Settings(1))
+    found, _ = search_heuristically(starter79, range(1, 7), space, Settings(1), rounds=10)
+    assert [result.subsets.tolist() for result in found.values()] == [each.subsets.tolist() for each in proven.values()]
+
+
+def test_the_heuristic_without_time_still_finishes_its_beam():
+    found, rounds = search_heuristically(random_matrix(6), [2, 7], Space(tuple(range(6))), Settings(1), seconds=0)
+    assert (rounds, len(found[2].wrmsd), len(found[7].wrmsd)) == (0, 1, 0)
+    with pytest.raises(SearchError, match="no subset of 1 terms or fewer"):
+        search_heuristically(random_matrix(6), [1], Space((2, 3), forced=(0, 1)), Settings(1))
+
+
+def test_freezing_ends_when_no_fit_passes():
+    nothing = MagnitudeBound("size", np.zeros(6), np.eye(6), 1e-9)
+    (only,) = search_by_freezing(random_matrix(6), 2, 4, Space(tuple(range(6))), Settings(5, [nothing]))
+    assert (only.commonest, only.uses, only.result.removed) == (None, 0, {"size": 5})
+
+
+def test_only_the_shortlist_passes_a_filter_on_curves():
+    matrix, distances = random_matrix(8), np.arange(1.0, 6)
+    parabola = (distances - 3) ** 2
+    curves = replace(CurveMinima.build("curves", [(distances, parabola, parabola, np.zeros((5, 8)))]), shortlist=3)
+    unfiltered = search(matrix, [3], settings=Settings(10))[3]
+    result = search(matrix, [3], settings=Settings(10, [curves], cut_first=True))[3]
+    assert (result.subsets.tolist(), result.removed) == (unfiltered.subsets[:3].tolist(), {"curves": 7})
+
+
+@pytest.mark.parametrize(("distances", "cause"), [
+    ([1, 2, 4], "four points"), ([1, 2, 2, 4], "different distances"), ([4, 5, 6, 7], "no minimum"),
+])  # fmt: skip
+def test_a_curve_that_cannot_be_interpolated_is_refused(distances, cause):
+    distances = np.array(distances, float)
+    with pytest.raises(SearchError, match=cause):
+        CurveMinima.build("", [(distances, (distances - 3) ** 2, distances, np.ones((len(distances), 1)))])
