@@ -4,13 +4,14 @@ import shutil
 import uuid
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, cast
 
 from pydantic import BaseModel, ConfigDict
 from threadpoolctl import threadpool_limits
 
-from xcforge.cluster import ClusterConfig, task_memory_mb
+from xcforge.cluster import ClusterConfig, ClusterError, task_memory_mb
 from xcforge.datasets import InputError, Record, Species, read_geometry
 from xcforge.datasets.readers import Geometry
 from xcforge.datasets.sources import cache_folder, unsupported_reason
@@ -18,7 +19,7 @@ from xcforge.functional import Level, load_functional, mbd_energy, single_point
 from xcforge.functional.dispersion import PolarisationCatastrophe
 from xcforge.functional.integrals import parse_grid
 from xcforge.functional.integrals.basis_description import BasisDescription, describe_basis
-from xcforge.functional.scf import check_single_point
+from xcforge.functional.scf import check_memory, check_single_point, memory_wanted_mb
 from xcforge.functional.xc import AnyFunctional, Description, with_mbd
 from xcforge.workflows.errors import StudyError
 from xcforge.workflows.execution import Progress, cluster_config, watched_runner
@@ -133,7 +134,8 @@ def compute_energy(
     Raises
     ------
     InputError
-        If the geometry, the functional or the basis cannot be used. An SCF that does not converge is no error.
+        If the geometry, the functional or the basis cannot be used, or the memory is too small. An SCF that does not
+        converge is no error.
 
     Examples
     --------
@@ -162,6 +164,8 @@ def compute_energy(
     )
     try:
         check_single_point(read.species, functional, level)
+        if cluster is None or config.uses_queue:
+            check_memory(read.species, functional, level, _memory_mb(config))
     except InputError as error:
         raise InputError(f"{geometry}: {error}") from None
     if reason := unsupported_reason(read):
@@ -169,26 +173,34 @@ def compute_energy(
 
     work = partial(single_point, read.species, functional, level)
     try:
-        record = _run_here(work, config) if cluster is None else _run_on_cluster(work, config, quiet)
+        if cluster is None:
+            with threadpool_limits(config.max_workers):
+                record = work(memory_mb=_memory_mb(config))
+        else:
+            record = _run_on_cluster(work, config, memory_wanted_mb(read.species, functional, level), quiet)
     except PolarisationCatastrophe as error:
         raise StudyError(f"{geometry}: {error}") from None
     return _result(read, functional, level, record).as_json()
 
 
-def _run_here(work: Callable[..., Record], config: ClusterConfig) -> Record:
-    memory_mb = config.worker_memory * config.max_workers / 1e6
-    with threadpool_limits(config.max_workers):
-        return work(memory_mb=memory_mb)
+def _memory_mb(config: ClusterConfig) -> float:
+    """The most that the single point can have: that of the largest job in a queue, or of all cores in this process."""
+    if config.uses_queue:
+        return config.kinds[-1].task_memory_mb
+    return config.worker_memory * config.max_workers / 1e6
 
 
-def _run_on_cluster(work: Callable[..., Record], config: ClusterConfig, quiet: bool) -> Record:
+def _run_on_cluster(work: Callable[..., Record], config: ClusterConfig, wanted_mb: float, quiet: bool) -> Record:
     # After a failure the folder stays, for the logs in it.
     folder = cache_folder() / "jobs" / uuid.uuid4().hex
-    task = ("single_point-energy", lambda: work(memory_mb=task_memory_mb()))
+    name = "single_point-energy"
+    task = (name, lambda: work(memory_mb=task_memory_mb()))
     with Progress(None, quiet) as progress, watched_runner(config, folder, progress) as runner:
-        ((_, record),) = runner([task])
+        (outcome,) = chain.from_iterable(runner.batches([task], {name: wanted_mb}))
+    if outcome.error:
+        raise ClusterError(f"the single point failed: {outcome.error}")
     shutil.rmtree(folder, ignore_errors=True)
-    return cast(Record, record)
+    return cast(Record, outcome.result)
 
 
 def _result(read: Geometry, functional: AnyFunctional, level: Level, record: Record) -> EnergyResult:

@@ -45,3 +45,10 @@ def test_an_element_that_the_file_lacks_is_refused(geometry, tmp_path):
     file.write_text(basis_set_exchange.get_basis("6-31G", ["H", "O"], fmt="nwchem"))
     with pytest.raises(InputError, match=r"hf\.xyz: .*mine\.nw has no functions for F"):
         compute_energy(geometry, "HF", file)
+
+
+def test_a_molecule_that_cannot_fit_in_memory_is_refused(tmp_path):
+    atoms = "".join(f"Ne {3 * x} {3 * y} {3 * z}\n" for x in range(15) for y in range(10) for z in range(10))
+    (tmp_path / "solid.xyz").write_text(f"1500\n0 1\n{atoms}")
+    with pytest.raises(InputError, match=r"solid\.xyz: .* GB of memory"):
+        compute_energy(tmp_path / "solid.xyz", "PBE", "def2-QZVPPD")
