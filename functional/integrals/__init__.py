@@ -7,7 +7,7 @@ occupied orbitals alone. `quadrature` makes the full matrices that PySCF's own o
 from xcforge.functional.integrals.basis import ElementBasis, element_basis
 from xcforge.functional.integrals.basis_description import BasisDescription, describe_basis
 from xcforge.functional.integrals.fitted_repulsion import FittedRepulsion
-from xcforge.functional.integrals.fitting import diffuse_fit, final_fit, function_count, scf_fit
+from xcforge.functional.integrals.fitting import final_fit, function_count, has_sparse_fit, scf_fit
 from xcforge.functional.integrals.grids import Grid, grid_label, make_grids, parse_grid
 from xcforge.functional.integrals.mesh import Mesh, Orbitals
 from xcforge.functional.integrals.quadrature import occupied

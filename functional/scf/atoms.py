@@ -8,7 +8,7 @@ from ase.data import atomic_numbers
 from pyscf import dft, gto, scf
 
 from xcforge.datasets.model import Species
-from xcforge.functional.integrals import Array, ElementBasis, scf_fit
+from xcforge.functional.integrals import Array, ElementBasis, FittedRepulsion, Interaction, scf_fit, shells_of
 from xcforge.functional.pyscf_private import remove_checkpoint_file
 
 LDA = "LDA_X,LDA_C_PW"
@@ -43,18 +43,25 @@ def _lone_atom(basis: ElementBasis, cartesian: bool) -> Array:
         spin=None,
         verbose=0,
     )
-    guess = scf.hf.init_guess_by_minao(atom)
-    if is_transition_element(basis.symbol):
-        guess = _relaxed(atom, basis, guess)
+    # PySCF's tabulated guess suits neither: it puts a metal's s electrons in the d shell, and has all the core's nodes.
+    is_tabulated = not (is_transition_element(basis.symbol) or basis.core_potential)
+    guess = scf.hf.init_guess_by_minao(atom) if is_tabulated else _self_consistent(atom, basis)
     kept = guess.mo_occ > 1e-3
     orbitals: Array = guess.mo_coeff[:, kept] * np.sqrt(guess.mo_occ[kept])
     return atom.cart2sph_coeff() @ orbitals if cartesian else orbitals
 
 
-def _relaxed(atom: Any, basis: ElementBasis, guess: Any) -> Any:
-    """PySCF's guess puts all valence electrons in the d shell, whose levels then rise above the empty ones."""
-    mf = scf.addons.smearing(dft.rks.RKS(atom, xc=LDA).density_fit({basis.symbol: scf_fit(basis)}), _SMEARING)
+def _self_consistent(atom: Any, basis: ElementBasis) -> Any:
+    """PySCF's object after a rough LDA calculation. It need not have converged to serve."""
+    mf = scf.addons.smearing(dft.rks.RKS(atom, xc=LDA), _SMEARING)
+    spherical = {basis.symbol: [shell for shell in scf_fit(basis) if shell[0] == 0]}
+    repulsion = FittedRepulsion(atom, shells_of(atom), Interaction(0, 0), spherical, {basis.symbol: []}, np.inf)
+    mf.get_j = lambda _, density_matrix, *__, **___: repulsion.coulomb_matrix(np.asarray(density_matrix))
+    mf.direct_scf = False
     remove_checkpoint_file(mf)
     mf.grids.atom_grid = (50, 50)
-    mf.run(guess, conv_tol=1e-3, max_cycle=40)
-    return mf if mf.converged else guess
+    try:
+        start = scf.hf.init_guess_by_minao(atom)
+    except (AssertionError, IndexError, RuntimeError, ValueError):  # a core that PySCF does not know
+        start = mf.init_guess_by_1e()
+    return mf.run(start, conv_tol=1e-3, max_cycle=40)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from xcforge.datasets.model import Record, Species
 from xcforge.datasets.units import KCAL_PER_HARTREE
-from xcforge.functional.integrals import diffuse_fit
+from xcforge.functional.integrals import has_sparse_fit
 from xcforge.functional.scf.atoms import is_transition_element
 from xcforge.functional.scf.identity import REVISION, is_unstable, with_provenance
 from xcforge.functional.scf.level import Level
@@ -35,8 +35,8 @@ def needs_review(record: Record, species: Species, functional: AnyFunctional, le
 
 def must_be_repeated(species: Species, level: Level) -> bool:
     """Whether a review takes an SCF. Otherwise a wide gap is enough to show that the record was right."""
-    is_fitted_anion = species.charge < 0 and not level.exact_integrals
-    if is_fitted_anion and any(map(diffuse_fit, level.bases(species).values())):
+    is_hard_to_fit = species.charge < 0 or any(map(has_sparse_fit, level.bases(species).values()))
+    if is_hard_to_fit and not level.exact_integrals:
         return True
     return species.multiplicity > 1 and species.electrons > 1
 
