@@ -1,89 +1,135 @@
-"""Single points against stock PySCF: CPU time on one core, and reaction energies.
+"""CPU time of single points on one core, beside the first release and PySCF with density fitting.
 
-All three ways use wB97M-V, the (99,590) grid with SG-1 for VV10, and an energy converged to 1e-9 hartree.
-About 20 core-minutes. With --memory, it measures the peak memory of the benzene dimer instead.
+All use wB97M-V and the (99,590) grid, with SG-1 for VV10. PySCF takes most of an hour; `--ways` chooses.
+`--threads` times the benzene dimer on one thread and on two instead, and gives its peak memory.
 """
 
+import argparse
+import json
+import os
 import resource
+import subprocess
 import sys
+import tempfile
 import time
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from xcforge.cluster import ClusterConfig, Runner
-from xcforge.cluster.sandbox import task_memory_mb
 from xcforge.datasets import Species, load_database
-from xcforge.datasets.units import KCAL_PER_HARTREE
-from xcforge.functional import Functional, Level, load_functional, single_point
+from xcforge.functional import Level, load_functional, single_point
 
 XC = "wB97M-V"
-WAYS = ("stock", "stock with density fitting", "xcforge")
-REACTIONS = {
+RELEASE = "248741f"
+WAYS = ("xcforge", "release", "pyscf")
+KCAL_PER_HARTREE = 627.5095
+MEMORY_MB = 8000
+DIMER = "S22_Benzene_dimer_parallel_displaced"
+LARGE = [(DIMER, "def2-TZVPPD"), ("S22_Ethene_dimer", "def2-QZVPPD"), ("C3H9C", "def2-TZVPPD")]
+SMALL_REACTIONS = {
     "def2-TZVPPD": "G2-1_H2O G2-1_NH3 G2-1_CO G2-1_HCl G2-1_O2 DBH24_11f S22_Water_dimer RG6_ArAr_3.8",
     "def2-QZVPPD": "G2-1_H2O G2-1_HF G2-1_N2 G2-1_OH G2-2_H2 RG6_NeNe_3.1",
 }
 
+Job = tuple[str, str]  # species and basis
 
-def timed(species: Species, basis: str, way: str) -> tuple[float, float]:
-    """The energy and the CPU seconds."""
+
+def pyscf_energy(species: Species, basis: str) -> float:
     from pyscf import dft
 
+    mol = Level(basis).molecule(species)
+    mol.basis = basis  # so that PySCF chooses its usual fitting basis
+    mol.max_memory = MEMORY_MB
+    mf = (dft.UKS if mol.spin else dft.RKS)(mol, xc=XC)
+    mf.grids.atom_grid = (99, 590)
+    mf.nlcgrids = dft.gen_grid.sg1_grids(mol)
+    mf = mf.density_fit().run()
+    return float(mf.e_tot) if mf.converged else float("nan")
+
+
+def measure_here(way: str, jobs: list[Job], memory_mb: float) -> None:
+    """Print the energy, CPU seconds, seconds on the clock and peak GB of each job. The release runs this too."""
+    starter = load_database("starter").species
+    functional = load_functional(XC)
     # Loads libraries and compiled kernels, which a worker does once for thousands of single points.
-    single_point(Species.from_angstrom("H", "H", [0, 0, 0], 0, 2), load_functional(XC), Level("def2-SVP", (20, 50)))
-    started = time.process_time()
-    if way == "xcforge":
-        record = single_point(species, load_functional(XC), Level(basis))
-        energy, converged = record.energy, record.status == "converged"
-    else:
-        mol = Level(basis).molecule(species)
-        mol.basis = basis  # so that PySCF chooses its usual fitting basis
-        mf = (dft.UKS if mol.spin else dft.RKS)(mol, xc=XC)
-        mf.grids.atom_grid, mf.nlcgrids = (99, 590), dft.gen_grid.sg1_grids(mol)
-        mf = mf if way == "stock" else mf.density_fit()
-        energy, converged = mf.kernel(), mf.converged
-    if not converged:
-        print(f"{way} did not converge for {species.name}", file=sys.stderr)
-        energy = float("nan")
-    return energy, time.process_time() - started
+    single_point(starter["H"], functional, Level("def2-SVP", (20, 50)))
+    rows = []
+    for name, basis in jobs:
+        cpu = time.process_time()
+        clock = time.perf_counter()
+        if way == "pyscf":
+            energy = pyscf_energy(starter[name], basis)
+        else:
+            record = single_point(starter[name], functional, Level(basis), memory_mb=memory_mb)
+            energy = record.energy if record.status == "converged" else float("nan")
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+        rows.append([energy, time.process_time() - cpu, time.perf_counter() - clock, peak])
+    print(json.dumps(rows))
 
 
-def compare(runner: Runner) -> None:
+def measure(way: str, jobs: list[Job], threads: int = 1, memory_mb: float = MEMORY_MB) -> dict[Job, list[float]]:
+    """`measure_here` in a process of its own. The release is taken from the repository's history."""
+    environment = os.environ | dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
+    with tempfile.TemporaryDirectory() as folder:
+        if way == "release":
+            archive = subprocess.check_output(
+                ["git", "archive", "--prefix=xcforge/", RELEASE], cwd=Path(__file__).parents[1]
+            )
+            subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
+            environment["PYTHONPATH"] = folder
+        command = [sys.executable, __file__, "--child", json.dumps([way, jobs, memory_mb])]
+        rows = json.loads(subprocess.check_output(command, env=environment))
+    print(f"{way}: {sum(row[1] for row in rows):.1f} s for {len(jobs)} from {jobs[0][0]}", file=sys.stderr, flush=True)
+    return dict(zip(jobs, rows, strict=True))
+
+
+def compare(ways: list[str], workers: int) -> None:
+    from xcforge.functional.scf import core_seconds
+
     database = load_database("starter")
     reactions = [
-        (basis, r) for basis, names in REACTIONS.items() for r in database.reactions if r.name in names.split()
+        (basis, reaction)
+        for basis, names in SMALL_REACTIONS.items()
+        for reaction in database.reactions
+        if reaction.name in names.split()
     ]
-    needed = {(basis, name) for basis, reaction in reactions for name in reaction.species}
-    order = sorted(needed, key=lambda job: -Level(job[0]).basis_size(database.species[job[1]]))
-    tasks = [(f"{way}-{b}-{name}", partial(timed, database.species[name], b, way)) for b, name in order for way in WAYS]
-    results = dict(runner(tasks))
+    small = sorted({(name, basis) for basis, reaction in reactions for name in reaction.species})
+    batches = [(way, jobs) for jobs in (*([job] for job in LARGE), small) for way in reversed(ways)]
+    results: dict[str, dict[Job, list[float]]] = {way: {} for way in ways}
+    with ThreadPoolExecutor(workers) as pool:
+        for (way, _), rows in zip(batches, pool.map(lambda batch: measure(*batch), batches), strict=True):
+            results[way] |= rows
 
-    print(f"{'CPU seconds':42}", *(f"{way:>27}" for way in WAYS))
-    for basis, name in order:
-        print(f"{basis} {name:30}", *(f"{results[f'{way}-{basis}-{name}'][1]:27.1f}" for way in WAYS))
-    for bases in (*([basis] for basis in REACTIONS), list(REACTIONS)):
-        totals = [sum(results[f"{way}-{b}-{name}"][1] for b, name in order if b in bases) for way in WAYS]
-        print(f"{' and '.join(bases):42}", *(f"{total:15.0f} ({totals[0] / total:4.1f} times)" for total in totals))
-    print("\nReaction energies less those of stock PySCF, in kcal/mol")
-    for basis, reaction in reactions:
-        stock, *others = (sum(n * results[f"{way}-{basis}-{name}"][0] for n, name in reaction.parts) for way in WAYS)
-        print(f"{basis} {reaction.name:58}", *(f"{(energy - stock) * KCAL_PER_HARTREE:27.4f}" for energy in others))
+    print(f"{'CPU seconds':52}{'model':>8}", *(f"{way:>18}" for way in ways))
+    for title, jobs in (*((" ".join(job), [job]) for job in LARGE), ("large", LARGE), (f"{len(small)} small", small)):
+        model = sum(core_seconds(database.species[name], load_functional(XC), Level(basis)) for name, basis in jobs)
+        totals = [sum(results[way][job][1] for job in jobs) for way in ways]
+        print(f"{title:52}{model:8.1f}", *(f"{total:10.1f} ({total / totals[0]:5.1f})" for total in totals))
+
+    print(f"\nLargest difference from {ways[0]}, in kcal/mol")
+    for way in ways[1:]:
+        change = {job: (row[0] - results[ways[0]][job][0]) * KCAL_PER_HARTREE for job, row in results[way].items()}
+        in_reactions = [sum(n * change[name, basis] for n, name in reaction.parts) for basis, reaction in reactions]
+        in_totals = [change[job] for job in LARGE]
+        print(f"{way}: {max(map(abs, in_reactions)):.4f} in {len(reactions)} small reactions, ", end="")
+        print(f"{max(map(abs, in_totals)):.4f} in the total energies of the large species")
 
 
-def benzene_dimer() -> str:
-    dimer = load_database("starter").species["S22_Benzene_dimer_parallel_displaced"]
-    guess = Functional.lsda(0.15, 0.3, (6, 0.01))
-    record = single_point(dimer, guess, Level("def2-TZVPPD"), memory_mb=task_memory_mb())
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    return (
-        f"{record.status} in {record.cycles} cycles and {record.cpu_seconds:.0f} s; peak memory {peak:.2f} GB of 4 GB"
-    )
+def compare_threads() -> None:
+    for threads in (1, 2):
+        ((_, _, clock, peak),) = measure("xcforge", LARGE[:1], threads, memory_mb=4000).values()
+        print(f"{threads} threads: {clock:.1f} s on the clock, and {peak:.2f} GB at most of 4 GB")
 
 
 if __name__ == "__main__":
-    config = ClusterConfig(scheduler="local", max_jobs=ClusterConfig.local().max_workers, memory="4 GB")
-    if "--memory" in sys.argv:
-        with Runner(config, Path()) as runner:
-            print(dict(runner([("benzene dimer", benzene_dimer)])))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--ways", nargs="+", choices=WAYS, default=list(WAYS))
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--threads", action="store_true")
+    parser.add_argument("--child", type=json.loads, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.child:
+        measure_here(*options.child)
+    elif options.threads:
+        compare_threads()
     else:
-        with Runner(config.model_copy(update={"memory": "8 GB"}), Path()) as runner:
-            compare(runner)
+        compare(options.ways, options.workers)

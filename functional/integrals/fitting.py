@@ -73,18 +73,20 @@ def _universal_fit(basis: ElementBasis) -> list[Any]:
 def _generated_fit(basis: ElementBasis) -> list[Any]:
     """AutoAux: Stoychev, Auer and Neese, J. Chem. Theory Comput. 13, 554 (2017).
 
-    PySCF's version needs products of every angular momentum that the element's core has. A basis with a core
-    potential, or a minimal one, may lack them, and is lent shells that are no tighter or looser than its own.
+    PySCF's version ends at k functions, so it does not see the highest shells of the largest bases. It also needs
+    every angular momentum that the element's core has. A basis that lacks one is lent a shell like its own.
     """
     number = atomic_numbers[basis.symbol]
+    highest = 6 if number <= atomic_numbers["Ar"] else 5
+    shells = [shell for shell in basis.shells if shell[0] <= highest]
     valence = sum(number > last for last in (2, 20, 56))
-    exponents = _smallest_exponents(basis.shells)
+    exponents = _smallest_exponents(shells)
     lent = [
         single_primitive(momentum, exponents[max(exponents)])
         for momentum in range(max(valence, *exponents) + 1)
         if momentum not in exponents
     ]
-    atom = gto.M(atom=[(basis.symbol, (0, 0, 0))], basis=[*basis.shells, *lent], charge=number, verbose=0)
+    atom = gto.M(atom=[(basis.symbol, (0, 0, 0))], basis=[*shells, *lent], charge=number, verbose=0)
     return list(df.autoaux(atom)[basis.symbol])
 
 

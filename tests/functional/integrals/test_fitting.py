@@ -7,6 +7,7 @@ import pytest
 from xcforge.datasets import Species
 from xcforge.datasets.units import KCAL_PER_HARTREE
 from xcforge.functional import Level, load_functional, single_point
+from xcforge.functional.integrals import element_basis, final_fit
 
 
 def species(symbols, charge, multiplicity, distance=0.0):
@@ -42,3 +43,8 @@ def test_a_basis_without_d_functions_on_a_heavy_element_gets_a_fitting_basis(sym
     fitted = single_point(molecule, load_functional("B3LYP"), level)
     exact = single_point(molecule, load_functional("B3LYP"), replace(level, exact_integrals=True))
     assert fitted.energy == pytest.approx(exact.energy, abs=3e-5)
+
+
+@pytest.mark.parametrize(("basis", "symbol"), [("cc-pV5Z", "Zn"), ("cc-pV8Z", "Ne")])
+def test_the_largest_bases_get_a_fitting_basis(basis, symbol):
+    assert max(shell[0] for shell in final_fit(element_basis(basis, symbol))) == 7
