@@ -259,3 +259,16 @@ def test_what_cannot_be_a_constraint_is_refused():
         search(random_matrix(0), [2], settings=Settings(constraints=[CurveMinima.build("minima", [curve])]))
     with pytest.raises(SearchError, match="'none' needs a limit above zero"):
         search(random_matrix(0), [2], settings=Settings(constraints=[MagnitudeBound("none", np.ones(8), np.eye(8), 0)]))
+
+
+def test_columns_that_only_the_training_set_tells_apart_are_still_fitted():
+    base, constraints = random_matrix(0), linear_constraints(0)
+    matrix = Matrix(base.A, base.b, base.w_train, 1.0 * (np.arange(40) < 3), base.terms)
+    result = search(matrix, [5], settings=Settings(2, constraints=constraints, block_cost=100))[5]
+    assert_equal(result, by_clarabel(matrix, combinations(range(8), 5), *as_inequalities(constraints))[:2])
+
+
+def test_a_fit_that_does_not_settle_stops_the_search(monkeypatch):
+    monkeypatch.setattr("xcforge.search.constraints._MAX_PROGRAMS", 1)
+    with pytest.raises(SearchError, match="has not settled"):
+        search(random_matrix(0), [8], settings=Settings(constraints=linear_constraints(0)))
