@@ -15,6 +15,7 @@ from ase.data import atomic_numbers, chemical_symbols
 from xcforge.datasets import InputError, Species
 from xcforge.functional import Level, load_functional, single_point
 from xcforge.functional.integrals.basis_exchange import ExchangeSet, exchange_sets
+from xcforge.functional.scf import memory_needed_mb
 
 # For each group of elements: the atomic numbers, and the closed-shell atoms that are taken first.
 GROUPS = (
@@ -56,12 +57,14 @@ def attempt(basis: str, symbol: str, max_functions: int) -> Trial:
     multiplicity = 1 + atomic_numbers[symbol] % 2
     atom = Species.from_angstrom(symbol, [symbol], [[0, 0, 0]], multiplicity=multiplicity)
     level = Level(basis, (30, 50))
+    hartree_fock = load_functional("HF")
     try:
         level.check(atom)
         size = level.basis_size(atom)
+        megabytes = memory_needed_mb(atom, hartree_fock, level)  # this builds the fitting bases too
         if size > max_functions:
-            return Trial(basis, symbol, "loaded", f"{size} functions")
-        record = single_point(atom, load_functional("HF"), level)
+            return Trial(basis, symbol, "loaded", f"{size} functions, {megabytes:.0f} MB")
+        record = single_point(atom, hartree_fock, level)
     except InputError as error:
         return Trial(basis, symbol, "refused", str(error))
     except Exception as error:

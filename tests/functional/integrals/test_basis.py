@@ -158,7 +158,7 @@ def test_a_sample_of_the_exchange_ends_in_results_and_refusals():
 
 
 @pytest.mark.parametrize(("xc", "basis", "halogen"), [
-    ("PBE0", "def2-SVP", "I"), ("HF", "cc-pwCVDZ-PP", "Br"),
+    ("PBE0", "def2-SVP", "I"), ("B3LYP", "LANL2DZ", "I"), ("HF", "cc-pwCVDZ-PP", "Br"),
 ])  # fmt: skip
 def test_energy_with_a_core_potential_equals_that_of_stock_pyscf(xc, basis, halogen):
     text = basis_set_exchange.get_basis(basis, [halogen], fmt="nwchem", header=False)
