@@ -1,6 +1,7 @@
 """The command line. Each command loads what it needs when it runs, so that all of them start quickly."""
 
 import gc
+import io
 import json
 import re
 import signal
@@ -45,7 +46,10 @@ SkipProblems = Annotated[bool, typer.Option("--skip-problems", help="Leave fault
 Reuse = Annotated[list[Path] | None, typer.Option(help="Another output folder to take single points from. Repeatable.")]
 Cartesian = Annotated[bool, typer.Option("--cartesian", help="Six d and ten f functions, for five and seven.")]
 ExactIntegrals = Annotated[bool, typer.Option("--exact-integrals", help="No density fitting.")]
-Stability = Annotated[bool, typer.Option("--stability", help="Follow instabilities to a minimum.")]
+Stability = Annotated[bool, typer.Option("--stability", help="Check every singlet, and let it break its symmetry.")]
+NoStability = Annotated[
+    bool, typer.Option("--no-stability", help="Keep singlets restricted, whatever the database does.")
+]
 
 
 # A comma outside brackets, as those of VT{8,4} and 6-31G(d,p) are not.
@@ -159,7 +163,7 @@ def energy(
     exact_integrals: ExactIntegrals = False,
     unrestricted: Annotated[bool, typer.Option("--unrestricted", help="Unrestricted even for a singlet.")] = False,
     stability: Stability = False,
-    max_cycles: Annotated[int, typer.Option(help="Iterations on each rung of the convergence ladder.")] = 60,
+    max_cycles: Annotated[int, typer.Option(help="The most iterations of each relaxation.")] = 60,
     mbd: Annotated[float | None, typer.Option(help="Add many-body dispersion with this beta.")] = None,
     workers: Workers = None,
     cluster: Cluster = None,
@@ -244,6 +248,7 @@ def assess(
     cartesian: Cartesian = False,
     exact_integrals: ExactIntegrals = False,
     stability: Stability = False,
+    no_stability: NoStability = False,
     reuse: Reuse = None,
     out: Annotated[Path | None, typer.Option(help="The output folder. Default: runs/assess.")] = None,
     workers: Workers = None,
@@ -267,6 +272,7 @@ def assess(
         cartesian=cartesian,
         exact_integrals=exact_integrals,
         stability=stability,
+        follow_unstable=not no_stability,
         reuse=reuse or (),
         out=out,
         workers=workers,
@@ -292,6 +298,7 @@ def mbd(
     cartesian: Cartesian = False,
     exact_integrals: ExactIntegrals = False,
     stability: Stability = False,
+    no_stability: NoStability = False,
     reuse: Reuse = None,
     predict: Annotated[bool, typer.Option("--predict", help="No SCF: take beta from the linear rule.")] = False,
     calibration: Annotated[list[Path] | None, typer.Option(help="Fit the rule to this mbd.json. Repeatable.")] = None,
@@ -324,6 +331,7 @@ def mbd(
         cartesian=cartesian,
         exact_integrals=exact_integrals,
         stability=stability,
+        follow_unstable=not no_stability,
         reuse=reuse or (),
         out=out,
         workers=workers,
@@ -412,6 +420,9 @@ def main() -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
+    # A descriptor or a user's name that the terminal cannot encode must not end a finished run in an error.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Imports and long lists of fits make many objects and little garbage; collecting it cost seconds.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:

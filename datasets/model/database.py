@@ -125,6 +125,8 @@ class Database:
         Whom to cite.
     totals
         The reactions of each group over which the authors report one mean unsigned error.
+    breaks_symmetry
+        Whether its authors' calculations let an unstable singlet break its spin symmetry.
     """
 
     name: str
@@ -136,6 +138,7 @@ class Database:
     unsupported: dict[str, str] = field(default_factory=dict)
     citation: str = ""
     totals: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    breaks_symmetry: bool = False
 
     def counts(self) -> dict[str, int]:
         """Reactions per dataset."""

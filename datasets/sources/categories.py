@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from xcforge.datasets.model import Database, Kind
-from xcforge.datasets.sources.interaction_groups import interaction_group  # noqa: F401
 
 
 def datatypes_of(categories: Mapping[str, str]) -> dict[str, str]:

@@ -33,6 +33,7 @@ def unsupported_reason(geometry: Geometry) -> str | None:
 def describe_gscdb(database: Database, folder: Path) -> None:
     """Give the database in `folder` its name, and each dataset the datatype of GSCDB's list and its kind."""
     database.name = "GSCDB"
+    database.breaks_symmetry = True
     listing = folder / "Info" / "Datasets.xlsx"
     rows = read_sheet(listing).rows if listing.exists() else []
     datatypes = {cells[0]: cells[1] for _, cells in rows if len(cells) > 1}

@@ -48,6 +48,7 @@ def is_minnesota(database: Database) -> bool:
 def describe_minnesota(database: Database) -> None:
     """Give it its name, its datatypes and the paper's totals, and its reactions their bonds and spin-orbit marks."""
     database.name = "Minnesota"
+    database.breaks_symmetry = True
     assign_datatypes(database, _DATATYPES)
     database.reactions = [_with_conventions(reaction, database) for reaction in database.reactions]
     in_the_paper = [reaction for reaction in database.reactions if reaction.name not in _LATER_REACTIONS]

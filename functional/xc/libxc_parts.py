@@ -84,11 +84,6 @@ def composition(xc: str) -> Composition:
     return Composition(tuple(exact_exchange), frozenset(parts_of(xc)))
 
 
-def part_names(xc: str) -> list[str]:
-    """libxc's own names for the parts of a code."""
-    return [part.name for part in parts_of(xc)]
-
-
 def exact_exchange_of(xc: str) -> ExactExchange:
     """The exact exchange of a code, whether it stands there or in one of its parts."""
     omega, long_range, extra_at_short_range = libxc.rsh_coeff(xc)

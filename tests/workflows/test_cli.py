@@ -68,6 +68,21 @@ def test_bad_options_of_a_search_are_refused(options, cause, finished):
     assert cause in finished[0].call("search", "runs/study/matrix.npz", "--sizes", 2, *options.split(), code=2).stderr
 
 
+@pytest.mark.parametrize("flags", [[], ["--dry-run"]])
+def test_a_species_that_fits_no_worker_is_refused_before_anything_is_written(flags, project):
+    chain = "".join(f"He 0 0 {2 * place}\n" for place in range(1000))
+    (project.folder / "db/chain.xyz").write_text(f"1000\n0 1\n{chain}")
+    project.append("chain,bonds,train,1000 He -> chain,1", "db/reactions.csv")
+    project.edit("6-31G", "cc-pV5Z")
+    assert "no worker has enough memory" in project.call("run", "study.toml", *flags, code=2).stderr
+    assert not (project.folder / "runs").exists()
+
+
+def test_a_terminal_that_knows_only_ascii_gets_escapes(project, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert project.cli("init", "--out", "\u03c9.toml").stdout == "Wrote \\u03c9.toml\n"
+
+
 def test_version(project):
     assert project.call("--version").stdout == f"xcforge {version('xcforge')}\n"
 

@@ -8,7 +8,13 @@ from xcforge.cluster import job_script
 from xcforge.datasets import Record
 from xcforge.functional.scf import core_seconds, single_point_key
 from xcforge.workflows.commands.workflow import prepare
-from xcforge.workflows.execution import cluster_config, needs_computing, output_folder, stored_records
+from xcforge.workflows.execution import (
+    check_workers_hold,
+    cluster_config,
+    needs_computing,
+    output_folder,
+    stored_records,
+)
 from xcforge.workflows.planning import Batch
 from xcforge.workflows.results import CoreHours, Json, Preview
 
@@ -68,7 +74,10 @@ def preview_study(
     workflow = prepare(study)
     plan = workflow.plan
     stored = stored_records(folder, plan.study.stores_to_reuse(plan.origin))
-    inventory = _take_inventory(workflow.known_work(), stored, keep_failed)
+    known_work = workflow.known_work()
+    if not keep_failed:
+        check_workers_hold(config, known_work, lambda: stored)
+    inventory = _take_inventory(known_work, stored, keep_failed)
     later = [cost for batch in workflow.later_work() for cost in _costs(batch)]
     search = workflow.search_cost(config.max_workers)
     core_hours = CoreHours(
@@ -105,7 +114,7 @@ def _take_inventory(batches: list[Batch], stored: Mapping[str, Record], keep_fai
     reused = []
     for key, (batch, job) in wanted.items():
         cost = core_seconds(job.species, batch.functional, job.level)
-        if needs_computing(stored.get(key), job, keep_failed, batch.terms):
+        if needs_computing(stored.get(key), job, keep_failed, batch.terms, batch.functional):
             missing.append(cost)
         elif stored[key].status == "converged":
             reused.append((cost, stored[key]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from xcforge.datasets import InputError
 from xcforge.functional.xc import AnyFunctional
 from xcforge.workflows.assessment import Assess
 from xcforge.workflows.commands.run import run_workflow
@@ -32,6 +33,7 @@ class _SharedFlags:
     cartesian: bool
     exact_integrals: bool
     stability: bool
+    follow_unstable: bool
     reuse: Sequence[str | Path]
 
     def study(self, kind: type[AnyStudy], title: str, tables: Table, **level: object) -> AnyStudy:
@@ -44,7 +46,11 @@ class _SharedFlags:
             "spin_orbit": self.spin_orbit,
             "on_problem": "skip" if self.skip_problems else "stop",
         }
-        scf = {"cartesian": self.cartesian, "exact_integrals": self.exact_integrals, "stability": self.stability}
+        scf = {"cartesian": self.cartesian, "exact_integrals": self.exact_integrals}
+        if self.stability and not self.follow_unstable:
+            raise InputError("give --stability or --no-stability, not both")
+        if self.stability or not self.follow_unstable:
+            scf["stability"] = self.stability
         content = {
             "title": f"{title} on {Path(self.database).name}",
             "reuse": [str(path) for path in self.reuse],
@@ -70,6 +76,7 @@ def assess_functionals(
     cartesian: bool = False,
     exact_integrals: bool = False,
     stability: bool = False,
+    follow_unstable: bool = True,
     reuse: Sequence[str | Path] = (),
     out: str | Path | None = None,
     workers: int | None = None,
@@ -108,7 +115,10 @@ def assess_functionals(
     exact_integrals
         No density fitting.
     stability
-        Follow each SCF's instabilities to a minimum.
+        Check every singlet for an instability, and let it break its symmetry.
+    follow_unstable
+        Where the database's authors did, let a singlet that proves unstable break its symmetry. False is
+        `--no-stability`.
     reuse
         Other output folders to take single points from.
     out
@@ -138,6 +148,7 @@ def assess_functionals(
         cartesian=cartesian,
         exact_integrals=exact_integrals,
         stability=stability,
+        follow_unstable=follow_unstable,
         reuse=reuse,
     )
     settings = {
@@ -167,6 +178,7 @@ def calibrate_mbd(
     cartesian: bool = False,
     exact_integrals: bool = False,
     stability: bool = False,
+    follow_unstable: bool = True,
     reuse: Sequence[str | Path] = (),
     out: str | Path | None = None,
     workers: int | None = None,
@@ -190,7 +202,7 @@ def calibrate_mbd(
         Radial and angular points, or "SG-1".
     counterpoise
         Compute each monomer in the basis of its dimer.
-    max_atoms, unit, spin_orbit, skip_problems, cartesian, exact_integrals, stability, reuse
+    max_atoms, unit, spin_orbit, skip_problems, cartesian, exact_integrals, stability, follow_unstable, reuse
         As for `assess_functionals`.
     out
         The output folder. By default runs/mbd.
@@ -215,6 +227,7 @@ def calibrate_mbd(
         cartesian=cartesian,
         exact_integrals=exact_integrals,
         stability=stability,
+        follow_unstable=follow_unstable,
         reuse=reuse,
     )
     tables = {"mbd": {"functionals": list(named), "counterpoise": counterpoise}}

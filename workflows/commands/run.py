@@ -4,7 +4,7 @@ from pathlib import Path
 
 from xcforge.cluster import ClusterConfig
 from xcforge.workflows.commands.workflow import Workflow, prepare
-from xcforge.workflows.execution import cluster_config, open_campaign, output_folder
+from xcforge.workflows.execution import check_workers_hold, cluster_config, open_campaign, output_folder, stored_records
 from xcforge.workflows.reports import write_result
 from xcforge.workflows.results import Json
 
@@ -41,7 +41,7 @@ def run_study(
     Raises
     ------
     InputError
-        For a fault in the study or its data, before anything is computed or written.
+        For a fault in the study or its data, or a species that fits no worker, before anything is computed or written.
     """
     config = cluster_config(workers, cluster)
     folder = output_folder(study, out)
@@ -50,8 +50,10 @@ def run_study(
 
 def run_workflow(workflow: Workflow, config: ClusterConfig, folder: Path, *, keep_failed: bool, quiet: bool) -> Json:
     """Run a prepared study in a folder, and write its result and its report there."""
-    plan = workflow.plan
-    with open_campaign(config, folder, quiet, keep_failed, plan.study.stores_to_reuse(plan.origin)) as campaign:
+    reuse = workflow.plan.study.stores_to_reuse(workflow.plan.origin)
+    if not keep_failed:
+        check_workers_hold(config, workflow.known_work(), lambda: stored_records(folder, reuse))
+    with open_campaign(config, folder, quiet, keep_failed, reuse) as campaign:
         result = workflow.run(campaign)
         write_result(folder, result)
     return result.as_json()

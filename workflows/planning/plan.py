@@ -46,11 +46,6 @@ class Plan(Generic[Study_co]):
     left_out: Lost
     warnings: tuple[str, ...]
 
-    @property
-    def source(self) -> Origin:
-        """The same as `origin`."""
-        return self.origin
-
     def having(self, *roles: Role) -> list[Point]:
         """The points with these roles that have not been left out."""
         return [point for point in self.points if point.dataset.role in roles and point.name not in self.left_out]
@@ -107,7 +102,9 @@ def make_plan(study: AnyStudy, origin: Origin, database: Database, **requests: b
         If a setting does not suit the data, or no reaction is left.
     """
     data = select_data(study, origin, database)
-    maker = JobMaker(study, origin, **requests)
+    # Unless the study says what is to become of unstable singlets, it does as the database's authors did.
+    follow_unstable = database.breaks_symmetry and "stability" not in study.level.model_fields_set
+    maker = JobMaker(study, origin, follow_unstable=follow_unstable, **requests)
     points = []
     left_out = dict(data.left_out)
     for reaction in data.reactions:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 from typing import TypedDict
 
-from xcforge.functional.integrals.basis_description import BasisDescription
+from xcforge.functional import Level
 from xcforge.functional.xc import AnyFunctional
 from xcforge.workflows.config import Study
 from xcforge.workflows.execution import Campaign
@@ -55,7 +55,7 @@ def common_fields(
     """
     plan = plans[0]
     counts = campaign.summary()
-    basis = basis_of(point for each in plans for point in each.points)
+    points = [point for each in plans for point in each.points]
     return CommonFields(
         versions={name: version(name) for name in ("xcforge", "pyscf")},
         title=plan.study.title or plan.origin.path.stem,
@@ -70,21 +70,33 @@ def common_fields(
         warnings=list(dict.fromkeys(warning for each in plans for warning in each.warnings)),
         left_out=dict(plan.left_out),
         removed_by=plan.data.removed_by,
-        what_ran=what_ran(functionals, basis),
+        what_ran=what_ran(functionals, points),
         study_file=plan.origin.whole_text(),
         report=str(campaign.folder / kind.html_file),
     )
 
 
-def what_ran(functionals: Mapping[str, AnyFunctional], basis: BasisDescription | None = None) -> WhatRan:
-    """What each of these functionals is made of, and the basis if there was one."""
+def what_ran(functionals: Mapping[str, AnyFunctional], points: Sequence[Point] = ()) -> WhatRan:
+    """What each of these functionals is made of, and how these data points were computed, if there are any."""
     descriptions = {name: functional.describe() for name, functional in functionals.items()}
+    by_name = {name: description.as_json() for name, description in descriptions.items()}
     lines = [f"Functional {name} ({description})" for name, description in descriptions.items()]
-    return WhatRan(
-        functionals={name: description.as_json() for name, description in descriptions.items()},
-        basis_functions=basis.model_dump() if basis else {},
-        lines=lines + basis.lines() if basis else lines,
-    )
+    if not points:
+        return WhatRan(functionals=by_name, lines=lines)
+    basis = basis_of(points)
+    singlets = _singlets(points[0].jobs[0].level)  # the same for every species of a study
+    lines += [*basis.lines(), f"Singlets: {singlets}."]
+    return WhatRan(functionals=by_name, basis_functions=basis.model_dump(), singlets=singlets, lines=lines)
+
+
+def _singlets(level: Level) -> str:
+    if level.stability:
+        return "all checked, and unrestricted where that is lower"
+    if level.unrestricted:
+        return "unrestricted"
+    if level.follow_unstable:
+        return "unrestricted where they prove unstable, as the database's authors had them"
+    return "restricted"
 
 
 def statistics_by_dataset(errors: Mapping[Point, float]) -> dict[str, Statistics]:

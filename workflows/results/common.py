@@ -63,13 +63,14 @@ class DatasetRow(ResultModel):
 
 
 class WhatRan(ResultModel):
-    """What the names of functionals and bases stood for.
+    """What the names of functionals and bases stood for, and how the SCFs ran.
 
-    `functionals` and `basis_functions` are for programs, and `lines` say the same to a person.
+    `singlets` says which of them could break their spin symmetry. `lines` say all of this to a person.
     """
 
     functionals: dict[str, Json] = {}
     basis_functions: Json = {}
+    singlets: str | None = None
     lines: list[str] = []
 
 

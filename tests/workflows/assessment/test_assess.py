@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -158,6 +159,7 @@ def test_minnesota_is_assessed_per_bond_with_its_totals_and_can_have_spin_orbit_
     assert {point.name: point.observable.bonds for point in plan.points}["MR-MGN-BE17_2"] == 2  # CO2
     plan = plan_of(project.folder, minnesota, 'datasets = ["MR-MGN-BE17"]\n[datasets.MR-MGN-BE17]\nper_bond = false')
     assert {point.observable.bonds for point in plan.points} == {1}
+    assert all(job.level.follow_unstable for point in plan.points for job in point.jobs)
     errors = {point: (-1.0) ** number for number, point in enumerate(plan.points)}
     total = error_tables.totals_of(plan.data.database, errors)["MGBE137"]
     assert (total.n, total.of, total.mad) == (17, 137, 1.0)
@@ -166,6 +168,26 @@ def test_minnesota_is_assessed_per_bond_with_its_totals_and_can_have_spin_orbit_
     assert not any(point.reaction.offset for point in plain)
     chlorine = next(p for p in coupled if sorted(job.species.formula for job in p.jobs) == ["Cl", "Cl2"])
     assert KCAL_PER_HARTREE * abs(chlorine.reaction.offset) == pytest.approx(59.75 - 58.07, abs=0.01)
+
+
+def test_unstable_singlets_are_followed_where_the_database_does_unless_that_is_turned_off(project, monkeypatch):
+    (project.folder / "db/H2long.xyz").write_text("2\n0 1\nH 0 0 0\nH 0 0 3.0\n")
+    database = replace(load_database(project.folder / "db"), breaks_symmetry=True)
+    monkeypatch.setattr("xcforge.workflows.planning.plan.load_database", lambda *_, **__: database)
+    command = ["assess", "db", "--sets", "=stretched$", "--xc", "PBE", "--basis", "6-31G", "--grid", "30,50"]
+
+    def binding(*flags):
+        result = project.call_json(*command, "--exact-integrals", *flags)
+        rows = csv.DictReader(project.read("runs/assess/assessment.csv").splitlines())
+        return float(next(rows)["PBE"]), result["what_ran"]["singlets"]
+
+    restricted = stock("H; H 1 3.0", "PBE") - 2 * stock("H", "PBE", 1)
+    assert restricted > 20
+    assert binding("--no-stability") == (pytest.approx(restricted, abs=1e-3), "restricted")
+    energy, singlets = binding()
+    assert -2 < energy < 0  # two atoms, hardly bound
+    assert singlets.startswith("unrestricted where they prove unstable")
+    assert "not both" in project.call(*command, "--stability", "--no-stability", code=2).stderr
 
 
 def test_heats_of_formation_and_bond_lengths(project):

@@ -198,6 +198,7 @@ def test_a_study_of_gscdb_takes_its_levels_and_leaves_its_fields_out(gscdb, proj
         (job.level.basis, job.level.grid) == (job.species.basis, job.species.grid) for job in jobs_of(plan.points)
     )
     assert {point.reaction.dataset for point in plan.points} == {"AE18", "RG10N"}
+    assert all(job.level.follow_unstable for job in jobs_of(plan.points))
     assert sorted(Counter(plan.left_out.values()).values()) == [11, 190]
 
 
