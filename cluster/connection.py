@@ -211,7 +211,7 @@ class Connection:
 
 def _silence_dask(stack: ExitStack) -> None:
     """Dask logs lost workers and closing connections as errors. Here they are routine, and told in our own words."""
-    for name in ("distributed", "tornado", "bokeh"):
+    for name in ("distributed", "distributed.client", "tornado", "bokeh"):
         logger = logging.getLogger(name)
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL)

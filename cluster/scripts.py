@@ -46,7 +46,7 @@ def job_script(config: ClusterConfig, folder: Path) -> str:
 
 
 def check_accepted(config: ClusterConfig, folder: Path) -> None:
-    """Ask SLURM whether it would take each kind of worker job, without submitting one. Raises ClusterError if not."""
+    """Ask SLURM whether it would take each kind of worker job, without running one. Raises ClusterError if not."""
     if config.scheduler == "slurm":
         for kind in config.kinds:
             Slurm(folder).check(job_script(kind, folder))

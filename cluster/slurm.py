@@ -26,8 +26,8 @@ _BUSY = re.compile(
     re.IGNORECASE,
 )
 _TOO_MANY_JOBS = re.compile(r"(Max|Grp)Submit")
-# --test-only says this of drained nodes, for which a real job waits. Of an impossible job it says more first.
-_NO_NODE_TODAY = re.compile(r"^(?!.*can ?not be satisfied).*allocation failure: Re(quested|quired) node")
+# --test-only says this both of a job that no node could hold and of one that would wait for drained nodes.
+_NO_NODE = re.compile(r"allocation failure: Re(quested|quired) node")
 _ALREADY_ENDED = re.compile(r"Invalid job id|already completing or completed")
 # Reasons for waiting that no waiting resolves. PartitionNodeLimit is not one: it also means that nodes are drained.
 _HOPELESS = re.compile(r"Partition(TimeLimit|Config)|Invalid\w+|\w+PerJob\w*|BadConstraints|\w+NotAllowed")
@@ -121,12 +121,17 @@ class Slurm:
         self.cancel(job for job in self.jobs() if not job.is_driver and not job.is_ending)
 
     def check(self, script: str) -> None:
-        """Submit nothing, but raise ClusterError if SLURM would refuse the job with all nodes up and an empty queue."""
-        try:
-            self._call(["sbatch", "--test-only", *_options(script)], script)
-        except ClusterError as error:
-            if not isinstance(error, QueueFull) and not _NO_NODE_TODAY.search(str(error)):
-                raise
+        """Raise ClusterError if SLURM would refuse the job with all nodes up and an empty queue. It is not run."""
+        with suppress(QueueFull):
+            try:
+                self._call(["sbatch", "--test-only", *_options(script)], script)
+            except ClusterError as error:
+                if not _NO_NODE.search(str(error)):
+                    raise
+                # Only a real submission tells, so a job that does nothing is queued and withdrawn.
+                directives = [line for line in script.splitlines() if line.startswith("#SBATCH ")]
+                trial = "\n".join(["#!/bin/sh", *directives, ""])
+                self.cancel([self.submit(trial, f"{job_prefix(self._files.folder)}-trial-worker")])
 
     def submit(self, script: str, name: str, namesakes: Iterable[QueuedJob] = ()) -> QueuedJob:
         """Queue a job once, even if the controller takes it and fails to say so.
