@@ -9,7 +9,7 @@ demo: $(READY)
 	$(BIN)/xcforge run quickstart --out runs/quickstart
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-slurm: $(READY)
 	$(BIN)/pytest -m slurm

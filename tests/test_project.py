@@ -124,7 +124,6 @@ def test_uses_of_private_names_are_seen(tmp_path):
     assert private_names_used(tmp_path / "sample.py") == {"_vhf", "_atm", "_eri", "_finalize"}
 
 
-@pytest.mark.xfail(strict=False, reason="some uses have yet to move to pyscf_private.py")
 def test_only_one_module_uses_the_private_parts_of_pyscf():
     others = [path for path in source_files("functional", "workflows") if path.name != "pyscf_private.py"]
     assert {str(path.relative_to(ROOT)): names for path in others if (names := private_names_used(path))} == {}
