@@ -11,16 +11,16 @@ dependencies:
   - clarabel>=0.9
   - cloudpickle>=3
   - cryptography>=43
-  - dask-core>=2025.1
+  - dask-core>=2025.12
   - dask-jobqueue>=0.9
   - dftd3-python>=1.3
   - dftd4-python>=4.0.2
-  - distributed>=2025.1
+  - distributed>=2025.12
   - geometric>=1.1
   - jinja2>=3.1
   - matplotlib-base>=3.9
   - numba>=0.62
-  - numcodecs>=0.16
+  - numcodecs>=0.16.4
   - numpy>=2.0
   - openpyxl>=3.1
   - psutil>=6
@@ -29,7 +29,7 @@ dependencies:
   - rich>=13
   - scipy>=1.15
   - threadpoolctl>=3.5
-  - typer>=0.15
+  - typer>=0.18
   - xarray>=2025.7
   - zarr>=3.1.6
   # For development

@@ -24,17 +24,21 @@ from xcforge.datasets.sources import (
     ATOM_COUNTS,
     CATALOGUE,
     ERRATA,
+    GSCDB_GEOMETRIES,
+    GSCDB_TABLE,
     apply_errata,
     catalogue_name,
     describe_gmtkn55,
+    describe_gscdb,
     describe_mgcdb84,
     describe_minnesota,
-    gscdb,
     is_gmtkn55,
     is_mgcdb84,
     is_minnesota,
     properties_database,
     starter_database,
+    unsupported_reason,
+    with_prescribed_level,
 )
 from xcforge.datasets.units import energy_units_in
 
@@ -76,7 +80,7 @@ def load_database(source: str | Path, unit: str | None = None, *, relative_to: P
     if source in _BUILT_IN:
         return _BUILT_IN[str(source)]()
     path = _locate(source, relative_to)
-    if (path / gscdb.TABLE).is_file():
+    if (path / GSCDB_TABLE).is_file():
         return _load_gscdb(path, unit)
     if path.is_dir() and res_files_in(path) and not _has_table_of_reactions(path, unit):
         return _load_res_files(path, unit)
@@ -87,7 +91,7 @@ def is_structures(path: Path) -> bool:
     """Whether the path is a geometry file, or a folder with no reactions."""
     if not path.is_dir():
         return path.is_file() and path.suffix.lower() not in TABLE_SUFFIXES
-    return not (_tables_in(path) or res_files_in(path) or (path / gscdb.TABLE).is_file())
+    return not (_tables_in(path) or res_files_in(path) or (path / GSCDB_TABLE).is_file())
 
 
 def load_structures(path: Path) -> Database:
@@ -143,17 +147,17 @@ def _load_table(table: Path, unit: str | None) -> Database:
 
 def _load_gscdb(folder: Path, unit: str | None) -> Database:
     database = Database(folder.resolve().name, citation=CATALOGUE["GSCDB"].citation)
-    read_table(folder / gscdb.TABLE, database, unit, "hartree")
-    index = FolderIndex(folder / gscdb.GEOMETRIES)
+    read_table(folder / GSCDB_TABLE, database, unit, "hartree")
+    index = FolderIndex(folder / GSCDB_GEOMETRIES)
 
     def read_with_level(name: str) -> Geometry:
         geometry = _read_from_index(index, name)
-        geometry.species = gscdb.with_prescribed_level(geometry)
+        geometry.species = with_prescribed_level(geometry)
         return geometry
 
     _add_species(database, read_with_level)
     _check_and_mark(database)
-    gscdb.describe_gscdb(database, folder)
+    describe_gscdb(database, folder)
     return database
 
 
@@ -252,7 +256,7 @@ def _add_species(database: Database, read: Callable[[str], Geometry]) -> None:
             continue
         database.add(geometry.species)
         database.warnings += [Problem(warning, species=name) for warning in geometry.warnings]
-        if reason := gscdb.unsupported_reason(geometry):
+        if reason := unsupported_reason(geometry):
             reasons[name] = reason
     for reaction in database.reactions:
         if unsupported := [name for name in reaction.species if name in reasons]:

@@ -86,7 +86,6 @@ def test_imports_of_inner_modules_are_seen():
     assert [name for name in allowed + inner if names_an_inner_module(path, f"xcforge.{name}")] == inner
 
 
-@pytest.mark.xfail(strict=False, reason="some imports still name inner modules")
 def test_other_subpackages_are_used_through_their_init():
     faults = [
         f"{path.relative_to(ROOT)}: {name}"

@@ -39,7 +39,7 @@ class Record:
     message: str = _variable("", "cause of a failure, or warnings about a converged result")
     basis: str = _variable("", "orbital basis")
     functional: str = _variable("", "functional of the SCF")
-    rung: str = _variable("", "last step of the convergence ladder that was used")
+    rung: str = _variable("", "the way in which the SCF last tried to converge")
     provenance: str = _variable("", "JSON: geometry, settings, program versions, host and time")
     energy: float = _variable(np.nan, "self-consistent total energy", "hartree")
     fixed: float = _variable(np.nan, "energy that no coefficient multiplies", "hartree")

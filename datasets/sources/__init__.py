@@ -4,7 +4,14 @@ from xcforge.datasets.sources.catalogue import CATALOGUE, cache_folder, catalogu
 from xcforge.datasets.sources.errata import apply_errata
 from xcforge.datasets.sources.fetch import fetch_database
 from xcforge.datasets.sources.gmtkn55 import describe_gmtkn55, is_gmtkn55
-from xcforge.datasets.sources.gscdb import CUSTOM_BASIS, unsupported_reason
+from xcforge.datasets.sources.gscdb import (
+    CUSTOM_BASIS,
+    GSCDB_GEOMETRIES,
+    GSCDB_TABLE,
+    describe_gscdb,
+    unsupported_reason,
+    with_prescribed_level,
+)
 from xcforge.datasets.sources.interaction_groups import GROUPS, interaction_group
 from xcforge.datasets.sources.mgcdb84 import describe_mgcdb84, is_mgcdb84
 from xcforge.datasets.sources.minnesota import describe_minnesota, is_minnesota

@@ -7,8 +7,8 @@ from pathlib import Path
 from xcforge.datasets.model import Database, Dataset, Kind, Species
 from xcforge.datasets.readers import Geometry, read_sheet
 
-TABLE = Path("Info", "DatasetEval.xlsx")
-GEOMETRIES = "xyz_files"
+GSCDB_TABLE = Path("Info", "DatasetEval.xlsx")
+GSCDB_GEOMETRIES = "xyz_files"
 # The basis of a species whose title says only that its basis is a custom one.
 CUSTOM_BASIS = "GEN"
 

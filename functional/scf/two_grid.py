@@ -31,7 +31,7 @@ def coarse_grids(mol: Any) -> Any:
 def converge(
     coarse: Surface, fine: Surface, start: Point, on_fine: Point, minimiser: Minimiser, tolerance: float, steps: int
 ) -> tuple[Point, str]:
-    """The lowest point found on `fine`, and the rung of the ladder that reached it.
+    """The lowest point found on `fine`, and which of the two rungs reached it.
 
     `start` and `on_fine` are the same determinant on the two surfaces. Each rung has `steps` iterations at a time.
     """

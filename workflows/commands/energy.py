@@ -44,7 +44,7 @@ class EnergyResult(BaseModel):
     charge, multiplicity
         As they were read from the geometry file, or assumed.
     cycles, rung
-        The SCF iterations, and the last step of the convergence ladder.
+        The SCF iterations, and how they ended: "two grids" or "fine grid".
     warnings
         On the geometry file, the basis and the state that was found.
     """
@@ -114,7 +114,7 @@ def compute_energy(
     cartesian
         Six d and ten f functions, in place of five and seven.
     max_cycles
-        Iterations on each rung of the convergence ladder.
+        The most iterations of each relaxation.
     mbd
         Add many-body dispersion with this beta.
     workers
