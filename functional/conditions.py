@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from xcforge.functional.integrals import Array
 from xcforge.functional.pyscf_private import xc_type
 from xcforge.functional.scf import integrator
-from xcforge.functional.terms import uniform_gas
+from xcforge.functional.terms import uniform_exchange
 from xcforge.functional.xc import LIEB_OXFORD_UNPOLARISED, MU_GRADIENT_EXPANSION, AnyFunctional
 
 # Exchange grows faster with the density than correlation, so at this r_s almost nothing else is left.
@@ -101,11 +101,11 @@ def _factor(functional: AnyFunctional, s: ArrayLike, rs: ArrayLike, alpha: Array
     s, rs, alpha = np.broadcast_arrays(*(np.asarray(values, float) for values in (s, rs, alpha)))
     rho = _model_density(s.ravel(), rs.ravel(), alpha.ravel())
     spin_density = rho[0] / 2
-    lsda_exchange = 2 * uniform_gas.exchange(spin_density, 0.0)
+    lsda_exchange = 2 * uniform_exchange(spin_density, 0.0)
     semilocal = _semilocal_energy(functional, rho) / lsda_exchange
 
     shares = functional.exact_shares
-    at_short_range = 2 * uniform_gas.exchange(spin_density, shares.omega) / lsda_exchange
+    at_short_range = 2 * uniform_exchange(spin_density, shares.omega) / lsda_exchange
     exact = shares.short_range * at_short_range + shares.long_range * (1 - at_short_range)
     return _Factor(semilocal.reshape(s.shape), exact.reshape(s.shape))
 
@@ -144,7 +144,7 @@ def _uniform_gas_limits(functional: AnyFunctional) -> list[Condition]:
     exchange = float(enhancement_factor(functional, 0))
     spin_density = 3 / (8 * pi * _RS**3)
     correlation = uniform_gas.correlation(spin_density, spin_density, "PW_MOD")
-    lsda = 1 + correlation / (2 * uniform_gas.exchange(spin_density, 0.0))
+    lsda = 1 + correlation / (2 * uniform_exchange(spin_density, 0.0))
     deviation = float(np.abs(enhancement_factor(functional, 0, _RS) / lsda - 1).max())
     return [
         Condition("uniform gas, exchange", abs(exchange - 1) < 1e-4, exchange, "F_x(0), against 1"),

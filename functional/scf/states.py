@@ -16,6 +16,7 @@ _SETTLED = 3e-4
 _NEARLY_SETTLED = 3e-3
 # A saddle this far above the best state is not followed down.
 _OUT_OF_REACH = 0.01
+_LONGEST_DESCENT = 0.04
 # Without VV10 and the fine grid, states this close may be in the wrong order.
 _CONTENDING = 3e-3
 # A gain after which the moves are tried again, from the new state.
@@ -85,8 +86,10 @@ class StateSearch:
         best = found[0]
         for _ in range(_MOST_ROUNDS):
             origin = best
+            # Where one saddle lay far above its minimum, so may the others.
+            reach = _OUT_OF_REACH + min(origin.descent, _LONGEST_DESCENT)
             for start in self._distinct_starts(origin):
-                state = self._new_state(start, met, best.point.energy + _OUT_OF_REACH)
+                state = self._new_state(start, met, best.point.energy + reach)
                 if state is None:
                     continue
                 met.append(state.point.energy)

@@ -117,3 +117,15 @@ def test_a_cation_reaches_the_lower_of_two_states_that_are_both_minima(symbol, d
         energies[irrep] = mf.kernel()
     assert min(energies, key=energies.get) == hole
     assert single_point(ion, load_functional("wB97X"), level).energy == pytest.approx(energies[hole], abs=2e-5)
+
+
+def test_a_state_whose_saddle_lies_far_above_it_is_found():
+    """The doublet of C2+ has two broken-symmetry minima. The guess leads to the higher one, by 4 kcal/mol."""
+    ion = Species.from_angstrom("C2+", "CC", [[0, 0, 0], [0, 0, 1.248]], 1, 2)
+    level = Level("6-31G*", (50, 194))
+    record = single_point(ion, load_functional("PBE0"), level)
+    mf = stock(ion, "PBE0", level)
+    for _ in range(2):
+        mf.run(mf.make_rdm1(mf.stability()[0], mf.mo_occ))
+    assert "another occupation" in record.message
+    assert record.energy < mf.e_tot + 3e-5
