@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from xcforge.functional.integrals import Array
 from xcforge.functional.pyscf_private import xc_type
 from xcforge.functional.scf import integrator
-from xcforge.functional.terms import uniform_exchange
+from xcforge.functional.terms import uniform_correlation, uniform_exchange
 from xcforge.functional.xc import LIEB_OXFORD_UNPOLARISED, MU_GRADIENT_EXPANSION, AnyFunctional
 
 # Exchange grows faster with the density than correlation, so at this r_s almost nothing else is left.
@@ -143,7 +143,7 @@ def _semilocal_energy(functional: AnyFunctional, rho: Array) -> Array:
 def _uniform_gas_limits(functional: AnyFunctional) -> list[Condition]:
     exchange = float(enhancement_factor(functional, 0))
     spin_density = 3 / (8 * pi * _RS**3)
-    correlation = uniform_gas.correlation(spin_density, spin_density, "PW_MOD")
+    correlation = uniform_correlation(spin_density, spin_density, "PW_MOD")
     lsda = 1 + correlation / (2 * uniform_exchange(spin_density, 0.0))
     deviation = float(np.abs(enhancement_factor(functional, 0, _RS) / lsda - 1).max())
     return [

@@ -17,6 +17,8 @@ COARSE_TOLERANCE = 1e-3
 # Radial shells and angular points of the coarse grid, by the last element that has them.
 _COARSE_GRIDS = {2: (24, 146), 10: (36, 146), 18: (50, 146), 118: (70, 302)}
 _MOST_CORRECTIONS = 6
+# The fine grid gets this many times the iterations: turning an open d shell against a grid is a long, flat way.
+_LAST_RUNG = 5
 
 
 def coarse_grids(mol: Any) -> Any:
@@ -48,4 +50,4 @@ def converge(
             break
     if on_fine.gradient_norm < tolerance:
         return on_fine, "two grids"
-    return minimiser.descend(fine, on_fine, tolerance, steps), "fine grid"
+    return minimiser.descend(fine, on_fine, tolerance, _LAST_RUNG * steps), "fine grid"

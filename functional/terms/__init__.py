@@ -19,4 +19,5 @@ from xcforge.functional.terms.registry import (
     semilocal_terms,
 )
 from xcforge.functional.terms.uniform_gas import Pw92Variant
+from xcforge.functional.terms.uniform_gas import correlation as uniform_correlation
 from xcforge.functional.terms.uniform_gas import exchange as uniform_exchange
