@@ -1,6 +1,9 @@
+import os
 import tarfile
+import uuid
 from pathlib import Path
 
+import psutil
 import pytest
 from threadpoolctl import threadpool_limits
 
@@ -70,6 +73,21 @@ def _one_thread():
     """The test molecules are too small to gain from threads."""
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_process_is_left():
+    """Every process that the tests start inherits a mark, by which even an orphan is found."""
+    os.environ["XCFORGE_TEST_RUN"] = mark = uuid.uuid4().hex
+    yield
+    marked = [
+        process
+        for process in psutil.process_iter(["environ", "cmdline"])
+        if (process.info["environ"] or {}).get("XCFORGE_TEST_RUN") == mark
+        and "resource_tracker" not in str(process.info["cmdline"])  # Python's own, which ends with this process
+    ]
+    _, alive = psutil.wait_procs(marked, timeout=30)
+    assert [process.info["cmdline"] for process in alive if process.status() != psutil.STATUS_ZOMBIE] == []
 
 
 @pytest.fixture(scope="session")

@@ -30,6 +30,7 @@ ORDER = {
     "functional": "pyscf_private terms dispersion xc integrals scf conditions export",
     "workflows": "lazy errors config planning execution results reports design assessment mbd commands cli __main__",
 }
+ONE_FILE_PARTS = ("xcforge.datasets.errors.", "xcforge.datasets.units.", "xcforge.datasets.files.")
 CONDA_NAMES = {
     "basis-set-exchange": "basis_set_exchange",
     "dask": "dask-core",
@@ -71,6 +72,8 @@ def source_files(*packages):
 
 def names_an_inner_module(path, name):
     """Whether the file at `path`, in importing this dotted name, goes past the __init__.py of a folder it is not in."""
+    if name.startswith(ONE_FILE_PARTS):
+        return False
     place = ROOT
     for part in name.split(".")[1:]:
         if (place / f"{part}.py").is_file():
@@ -90,6 +93,7 @@ def test_other_subpackages_are_used_through_their_init():
     faults = [
         f"{path.relative_to(ROOT)}: {name}"
         for path in source_files(*MAY_IMPORT)
+        if path != ROOT / "workflows" / "__init__.py"  # it names each command's module, so that only that one loads
         for name in imported(path)
         if name.startswith("xcforge.") and names_an_inner_module(path, name)
     ]

@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from xcforge.functional.terms import Density, Family, Pw92Variant, Value, derivative, variable
-from xcforge.functional.terms.density import Spin
-from xcforge.functional.terms.dual import OPERATORS, Dual
+from xcforge.functional.terms import OPERATORS, Density, Dual, Family, Pw92Variant, Spin, Value, derivative, variable
 
 # An expression that is used once stays in line, up to this many characters.
 _LONGEST_IN_LINE = 50

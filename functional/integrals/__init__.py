@@ -10,7 +10,7 @@ from xcforge.functional.integrals.fitted_repulsion import FittedRepulsion
 from xcforge.functional.integrals.fitting import final_fit, function_count, has_sparse_fit, scf_fit
 from xcforge.functional.integrals.grids import Grid, grid_label, make_grids, parse_grid
 from xcforge.functional.integrals.mesh import Mesh, Orbitals
-from xcforge.functional.integrals.quadrature import occupied
+from xcforge.functional.integrals.quadrature import basis_blocks, densities, occupied, orbital_values, potential_matrix
 from xcforge.functional.integrals.repulsion import ExactRepulsion, Repulsion, RepulsionEnergies
 from xcforge.functional.integrals.shells import Array, Shells, shells_of
 from xcforge.functional.integrals.threads import in_parallel, thread_count

@@ -8,7 +8,15 @@ from pyscf import lib
 from pyscf.dft.numint import NumInt
 
 from xcforge.functional.dispersion import vv10_energy
-from xcforge.functional.integrals import Array, Orbitals, quadrature
+from xcforge.functional.integrals import (
+    Array,
+    Orbitals,
+    basis_blocks,
+    densities,
+    occupied,
+    orbital_values,
+    potential_matrix,
+)
 from xcforge.functional.pyscf_private import OwnKinds, set_integrator, xc_type
 from xcforge.functional.terms import DENSITY_FLOOR, Density, derivative
 from xcforge.functional.xc import AnyFunctional, EnhancedExchange, Functional, Published, correlation_code
@@ -39,14 +47,14 @@ class FastNumInt(NumInt):  # type: ignore[misc]
             return electrons, energy, matrices
         rows = DENSITY_ROWS[kind]
         spin = len(orbitals) - 1
-        for points, basis in quadrature.basis_blocks(mol, grids, rows):
+        for points, basis in basis_blocks(mol, grids, rows):
             weights = grids.weights[points]
-            rho = quadrature.densities(quadrature.orbital_values(basis, orbitals), rows)
+            rho = densities(orbital_values(basis, orbitals), rows)
             per_electron, potentials, *_ = self.eval_xc_eff(xc_code, rho if spin else rho[0], 1, xctype=kind, spin=spin)
             electrons += rho[:, 0] @ weights
             energy += (rho[:, 0].sum(axis=0) * weights) @ per_electron
             for matrix, potential in zip(matrices, potentials.reshape(rho.shape) * weights, strict=True):
-                matrix += quadrature.potential_matrix(basis, potential)
+                matrix += potential_matrix(basis, potential)
         return electrons, energy, matrices
 
     def nr_rks(self, mol: Any, grids: Any, xc_code: str, dms: Any, *args: Any, **kwargs: Any) -> Any:
@@ -70,8 +78,8 @@ class FastNumInt(NumInt):  # type: ignore[misc]
             energy += share * own_energy
             potential += share * own_potential
         matrix = np.zeros(dm.shape)
-        for points, basis in quadrature.basis_blocks(mol, grids, 4):
-            matrix += quadrature.potential_matrix(basis, potential[:, points])
+        for points, basis in basis_blocks(mol, grids, 4):
+            matrix += potential_matrix(basis, potential[:, points])
         return float(rho[0] @ grids.weights), energy, matrix
 
 
@@ -80,8 +88,8 @@ def _density_and_gradient(mol: Any, grids: Any, dm: Any) -> Array:
     occupations, natural = np.linalg.eigh((dm + dm.T).real / 2)
     kept = np.abs(occupations) > 1e-15 * np.abs(occupations).max()
     blocks = []
-    for _, basis in quadrature.basis_blocks(mol, grids, 4):
-        (phi,) = quadrature.orbital_values(basis, [natural[:, kept]])
+    for _, basis in basis_blocks(mol, grids, 4):
+        (phi,) = orbital_values(basis, [natural[:, kept]])
         blocks.append(np.einsum("i,ip,cip->cp", occupations[kept], phi[0], phi))
     rho = np.hstack(blocks)
     rho[1:] *= 2
@@ -92,7 +100,7 @@ def _tagged_orbitals(dm: Any, spins: int) -> list[Array] | None:
     """The orbitals that PySCF attaches to a ground-state density matrix, if they are there and do give it."""
     if getattr(dm, "mo_coeff", None) is None or np.iscomplexobj(dm) or dm.ndim != spins + 1:
         return None
-    orbitals = quadrature.occupied(dm.mo_coeff, dm.mo_occ)
+    orbitals = occupied(dm.mo_coeff, dm.mo_occ)
     if len(orbitals) != spins or not np.allclose([c @ c.T for c in orbitals], dm, rtol=1e-10, atol=1e-10):
         return None
     return orbitals

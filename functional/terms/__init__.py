@@ -4,8 +4,8 @@ A family states only its energy density. `dual` differentiates it, which gives t
 """
 
 from xcforge.functional.terms.b97 import B97_FAMILIES
-from xcforge.functional.terms.density import DENSITY_FLOOR, Density
-from xcforge.functional.terms.dual import Value, derivative, polynomial, variable
+from xcforge.functional.terms.density import DENSITY_FLOOR, Density, Spin
+from xcforge.functional.terms.dual import OPERATORS, Dual, Value, derivative, polynomial, variable, watching_powers
 from xcforge.functional.terms.family import Axis, Family, Piece, Term, TermSet
 from xcforge.functional.terms.nonseparable import NONSEPARABLE
 from xcforge.functional.terms.registry import (

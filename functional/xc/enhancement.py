@@ -12,8 +12,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from xcforge.datasets import InputError
 from xcforge.datasets.files import content_key
-from xcforge.functional.terms import Density, Value, derivative, uniform_gas, variable
-from xcforge.functional.terms.dual import watching_powers
+from xcforge.functional.terms import Density, Value, derivative, uniform_exchange, variable, watching_powers
 from xcforge.functional.xc.description import LibxcPart
 from xcforge.functional.xc.formula import formula_code
 from xcforge.functional.xc.libxc_parts import has_vv10, kind_of, parts_of
@@ -184,7 +183,7 @@ class EnhancedExchange(BaseFunctional):
         energy: Value = 0.0
         for count, spin in density.spins:
             s = (spin.s2 / _SPIN_SCALING + _SMALLEST_S2) ** 0.5
-            energy = energy + count * uniform_gas.exchange(spin.rho, 0.0) * self.factor(s)
+            energy = energy + count * uniform_exchange(spin.rho, 0.0) * self.factor(s)
         return energy
 
     def definition(self) -> dict[str, Any]:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from xcforge.datasets import Database
-from xcforge.datasets.load import is_structures, load_structures
+from xcforge.datasets import Database, is_structures, load_structures
 from xcforge.functional.xc import AnyFunctional
 from xcforge.workflows.assessment import convergence, error_tables
 from xcforge.workflows.assessment.error_tables import Values

@@ -17,8 +17,7 @@ from xcforge.datasets.readers import Geometry
 from xcforge.datasets.sources import cache_folder, unsupported_reason
 from xcforge.functional import Level, load_functional, mbd_energy, single_point
 from xcforge.functional.dispersion import PolarisationCatastrophe
-from xcforge.functional.integrals import parse_grid
-from xcforge.functional.integrals.basis_description import BasisDescription, describe_basis
+from xcforge.functional.integrals import BasisDescription, describe_basis, parse_grid
 from xcforge.functional.scf import check_memory, check_single_point, memory_wanted_mb
 from xcforge.functional.xc import AnyFunctional, Description, with_mbd
 from xcforge.workflows.errors import StudyError

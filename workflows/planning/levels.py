@@ -5,8 +5,7 @@ from xcforge.datasets.files import content_key
 from xcforge.datasets.sources import CUSTOM_BASIS
 from xcforge.functional import Level
 from xcforge.functional.integrals import element_basis
-from xcforge.workflows.config import DatasetSettings, Keys, Origin, Study
-from xcforge.workflows.config.settings import ScfSettings
+from xcforge.workflows.config import DatasetSettings, Keys, Origin, ScfSettings, Study
 from xcforge.workflows.planning.points import Job
 
 

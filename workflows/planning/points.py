@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from xcforge.datasets import Dataset, Reaction, Record, Species
 from xcforge.functional import Level
-from xcforge.functional.integrals.basis_description import BasisDescription, describe_basis
+from xcforge.functional.integrals import BasisDescription, describe_basis
 from xcforge.workflows.planning.observables import Observable
 
 
