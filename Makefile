@@ -8,8 +8,10 @@ PACKAGES := cluster datasets functional search workflows
 demo: $(READY)
 	$(BIN)/xcforge run quickstart --out runs/quickstart
 
+# The tests start many processes, and some environments forbid each to keep its bytecode.
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m compileall -q $(PACKAGES)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 test-slurm: $(READY)
 	$(BIN)/pytest -m slurm

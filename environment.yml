@@ -6,7 +6,7 @@ dependencies:
   - python>=3.11
   - pip
   - ase>=3.25
-  - basis_set_exchange>=0.11
+  - basis_set_exchange>=0.12
   - bokeh>=3.1
   - clarabel>=0.9
   - cloudpickle>=3
@@ -21,13 +21,13 @@ dependencies:
   - matplotlib-base>=3.9
   - numba>=0.62
   - numcodecs>=0.16.4
-  - numpy>=2.0
+  - numpy>=2.1
   - openpyxl>=3.1
   - psutil>=6
   - pydantic>=2.9
   - pyscf>=2.15,<2.16
   - rich>=13
-  - scipy>=1.15
+  - scipy>=1.16
   - threadpoolctl>=3.5
   - typer>=0.18
   - xarray>=2025.7

@@ -31,6 +31,7 @@ class Minimiser:
         self._history: deque[tuple[Array, Array]] = deque(maxlen=_REMEMBERED_STEPS)
         self._precondition: Preconditioner | None = None
         self._turned = 0.0
+        self.evaluations = 0
 
     def descend(self, surface: Surface, point: Point, tolerance: float, steps: int, ceiling: float = np.inf) -> Point:
         """The lowest point met in at most `steps` evaluations of the energy, ending once it is converged.
@@ -46,6 +47,7 @@ class Minimiser:
             if length == 1 and point.energy + 4 * slope > ceiling:  # a parabola would fall by half the slope
                 break
             trial = surface.at(moved(point.determinant, as_step(step, point.determinant)))
+            self.evaluations += 1
             is_convex = self._learn(step, trial.gradient - point.gradient)
             rise = trial.energy - point.energy
             if rise <= _ROUNDING * abs(point.energy):

@@ -90,10 +90,12 @@ class Solver:
         alpha, beta = self._system.mol.nelec
         counts = (alpha,) if alpha == beta else (alpha, beta)
         determinant = self._system.determinant(start) if start else self._local_fock.first_determinant(counts)
-        first = self._search.relaxed(self._coarse.at(determinant), COARSE_TOLERANCE)
+        first = self._search.first_state(self._coarse.at(determinant), COARSE_TOLERANCE)
         warnings: list[str] = []
         is_unstable = False
-        if len(determinant) == 2:
+        if first.is_doubtful:  # its levels and curvature would mean nothing
+            contenders = [first]
+        elif len(determinant) == 2:
             contenders = self._search.contenders(first, follow=True)
         elif self._level.stability or self._has_small_gap(first.point.determinant, first.point.off_grid.coulomb_matrix):
             contenders, lowering = self._checked_singlet(first)
@@ -153,7 +155,7 @@ def _history(state: State) -> list[str]:
     if state.descent:
         warnings.append(f"followed an instability down by {state.descent:.2e} hartree")
     if state.is_doubtful:
-        warnings.append("may still be unstable after many descents")
+        warnings.append("its state could not be checked to the end, and may not be the lowest")
     return warnings
 
 

@@ -55,6 +55,13 @@ class StateSearch:
         minimiser = Minimiser(self._local_fock)
         return State(minimiser.descend(self._surface, point, tolerance, self._steps), minimiser)
 
+    def first_state(self, guess: Point, tolerance: float) -> State:
+        """Relaxed from a guess, which gets twice the iterations. It is doubtful if they do not nearly settle it."""
+        state = self.relaxed(guess, tolerance)
+        state.point = state.minimiser.descend(self._surface, state.point, tolerance, self._steps)
+        state.is_doubtful = state.point.gradient_norm > _NEARLY_SETTLED
+        return state
+
     def levels(self, state: State) -> list[Levels]:
         if state.levels is None:
             state.levels = self._local_fock.levels(state.point)
@@ -65,6 +72,8 @@ class StateSearch:
         state.point = state.minimiser.descend(self._surface, state.point, _SETTLED, self._steps)
         start = state.point.energy
         for _ in range(_MOST_DESCENTS):
+            # The curvature tells little away from a stationary point.
+            state.is_doubtful = state.point.gradient_norm > _NEARLY_SETTLED
             downhill = step_downhill(self._surface, state.point, self.levels(state))
             if downhill is None:
                 return state

@@ -17,8 +17,9 @@ COARSE_TOLERANCE = 1e-3
 # Radial shells and angular points of the coarse grid, by the last element that has them.
 _COARSE_GRIDS = {2: (24, 146), 10: (36, 146), 18: (50, 146), 118: (70, 302)}
 _MOST_CORRECTIONS = 6
-# The fine grid gets this many times the iterations: turning an open d shell against a grid is a long, flat way.
-_LAST_RUNG = 5
+# Turning an open d shell against a grid is a long, flat way, so a gradient within this factor gets more rounds.
+_NEARLY_CONVERGED = 10
+_MOST_ROUNDS_ON_FINE = 5
 
 
 def coarse_grids(mol: Any) -> Any:
@@ -35,13 +36,14 @@ def converge(
 ) -> tuple[Point, str]:
     """The lowest point found on `fine`, and which of the two rungs reached it.
 
-    `start` and `on_fine` are the same determinant on the two surfaces. Each rung has `steps` iterations at a time.
+    `start` and `on_fine` are the same determinant on the two surfaces. Each rung has `steps` iterations.
     """
+    last = minimiser.evaluations + steps
     for _ in range(_MOST_CORRECTIONS):
-        if on_fine.gradient_norm < tolerance:
+        if on_fine.gradient_norm < tolerance or minimiser.evaluations == last:
             break
         tilted, start = coarse.corrected_to(on_fine, start)
-        start = minimiser.descend(tilted, start, tolerance / 2, steps)
+        start = minimiser.descend(tilted, start, tolerance / 2, last - minimiser.evaluations)
         closer = fine.at_same_orbitals(start)
         is_progress = closer.gradient_norm < on_fine.gradient_norm / 2
         if closer.energy < on_fine.energy or closer.gradient_norm < tolerance:
@@ -50,4 +52,8 @@ def converge(
             break
     if on_fine.gradient_norm < tolerance:
         return on_fine, "two grids"
-    return minimiser.descend(fine, on_fine, tolerance, _LAST_RUNG * steps), "fine grid"
+    for _ in range(_MOST_ROUNDS_ON_FINE):
+        on_fine = minimiser.descend(fine, on_fine, tolerance, steps)
+        if not tolerance <= on_fine.gradient_norm < _NEARLY_CONVERGED * tolerance:
+            break
+    return on_fine, "fine grid"
