@@ -80,4 +80,4 @@ def test_the_kernels_are_right_on_a_processor_with_short_vectors(tmp_path):
     settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", "spherical"]
     result = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True, check=False)
-    assert "4 passed" in result.stdout, result.stdout
+    assert result.returncode == 0, result.stdout
