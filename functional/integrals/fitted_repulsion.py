@@ -54,7 +54,8 @@ class FittedRepulsion:
         self._large = FittingFunctions(mol, [small, extra], width)
 
         free = (1 - _WORKING_SHARE) * keep_bytes
-        half_bytes = 8 * mol.nao * mol.nelectron * self._small.count if exchange.terms else 0
+        occupied = mol.nelectron if mol.spin else mol.nelectron // 2
+        half_bytes = 8 * mol.nao * occupied * self._small.count if exchange.terms else 0
         self._half_bytes = min(half_bytes, free / 2)
         # J needs its integrals twice in an iteration, so they are kept first.
         self._coulomb = ThreeCentre(self._products, self._small, COULOMB, free - self._half_bytes)

@@ -98,6 +98,20 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start to bring the memory at `offset` into the cache. Any offset is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INTEGER, _INTEGER, _INTEGER])
+        for_reading, into_second_level, as_data = map(_INTEGER, (0, 2, 1))
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [address, for_reading, into_second_level, as_data])
+
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
 def look_up(_: Any, array: Any, offset: Any, places: Any) -> Any:
     """For each lane, the number at `offset` plus its place, which is a whole number."""
 

@@ -8,12 +8,14 @@ and padded to whole tiles.
 import numpy as np
 
 from xcforge.functional.integrals.kernel_tools import aligned_zeros, compiled, inner
-from xcforge.functional.integrals.lanes import LANES, load, spread, store, total
+from xcforge.functional.integrals.lanes import LANES, load, prefetch, spread, store, total
 from xcforge.functional.integrals.shells import Array, Indices
 
 ORBITAL_TILE = 4
 ROW_TILE = 3
 COLUMN_TILE = 3 * LANES
+# Rows lie scattered in memory, so each is asked for this many rows before it is needed.
+_AHEAD = 4
 
 
 def padded_orbitals(orbitals: Array) -> Array:
@@ -83,15 +85,29 @@ def half_transform(integrals: Array, row_of: Indices, orbitals: Array, result: A
     combined = aligned_zeros(orbitals.shape[1], padded_width)
     partners = np.empty(size, dtype=np.int64)
     for mu in range(size):
-        used = 0
-        for nu in range(size):
-            row = row_of[mu, nu]
-            if row >= 0:
-                for column in range(width):
-                    gathered[used, column] = integrals[row, column]
-                partners[used] = nu
-                used += 1
+        used = _gather(integrals, row_of[mu], gathered, partners)
         combine_rows(orbitals, partners[:used], gathered, combined)
         for orbital in range(count):
             for column in range(width):
                 result[mu, orbital, column] = combined[orbital, column]
+
+
+@inner
+def _gather(integrals: Array, rows: Indices, gathered: Array, partners: Indices) -> int:
+    """Copy those of `rows` that are not -1. `partners` gets their places in `rows`, and their number is returned."""
+    width = integrals.shape[1]
+    whole = width - width % LANES
+    used = 0
+    for nu in range(len(rows)):
+        row = rows[nu]
+        if row < 0:
+            continue
+        later = rows[min(nu + _AHEAD, len(rows) - 1)]
+        for column in range(0, whole, LANES):
+            prefetch(integrals, later * width + column)
+            store(gathered, used * gathered.shape[1] + column, load(integrals, row * width + column))
+        for column in range(whole, width):
+            gathered[used, column] = integrals[row, column]
+        partners[used] = nu
+        used += 1
+    return used

@@ -8,7 +8,7 @@ from xcforge.functional.xc import AnyFunctional
 
 _COARSE_POINTS_PER_ATOM = 3500
 # Iterations: of a closed shell, of an open one with its stability check, and with a transition element's other states.
-_CLOSED_SHELL_CYCLES = 11
+_CLOSED_SHELL_CYCLES = 10
 _OPEN_SHELL_CYCLES = 18
 _TRANSITION_CYCLES = 80
 _CYCLES_OF_A_CHECK = 10

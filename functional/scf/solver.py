@@ -8,7 +8,7 @@ import numpy as np
 
 from xcforge.datasets.model import Species
 from xcforge.datasets.units import KCAL_PER_HARTREE
-from xcforge.functional.integrals import Array, Mesh, Orbitals, make_grids
+from xcforge.functional.integrals import Array, Grid, Mesh, Orbitals, make_grids
 from xcforge.functional.scf.atoms import atomic_orbitals
 from xcforge.functional.scf.grid_energy import GridEnergy
 from xcforge.functional.scf.level import Level
@@ -16,7 +16,7 @@ from xcforge.functional.scf.orbital_levels import LocalFock, smallest_gap
 from xcforge.functional.scf.states import SAME_STATE, State, StateSearch
 from xcforge.functional.scf.surface import Point, Surface
 from xcforge.functional.scf.system import Determinant, System
-from xcforge.functional.scf.two_grid import COARSE_TOLERANCE, coarse_grids, converge
+from xcforge.functional.scf.two_grid import COARSE_NONLOCAL_GRID, COARSE_TOLERANCE, coarse_grids, converge
 from xcforge.functional.xc import AnyFunctional
 
 # The LDA gap, in hartree, below which a singlet may be unstable: without exact exchange, and what all of it adds.
@@ -64,7 +64,7 @@ class Solver:
         self._lowest: Point | None = None
         self._functional = functional
         coarse_mesh = Mesh(system.shells, coarse_grids(system.mol))
-        self._coarse = Surface(system, GridEnergy(functional, coarse_mesh), self._count)
+        self._coarse = self._surface(coarse_mesh, COARSE_NONLOCAL_GRID)
         self._local_fock = LocalFock(system, coarse_mesh, atomic_orbitals(system.mol, species, level.bases(species)))
         self._search = StateSearch(self._coarse, self._local_fock, level.max_cycles)
 
@@ -75,10 +75,13 @@ class Solver:
 
     @cached_property
     def _fine(self) -> Surface:
+        return self._surface(self.mesh, self._level.nlc_grid)
+
+    def _surface(self, mesh: Mesh, nonlocal_grid: Grid) -> Surface:
         nonlocal_mesh = None
         if self._functional.has_vv10:
-            nonlocal_mesh = Mesh(self._system.shells, make_grids(self._system.mol, self._level.nlc_grid))
-        return Surface(self._system, GridEnergy(self._functional, self.mesh, nonlocal_mesh), self._count)
+            nonlocal_mesh = Mesh(self._system.shells, make_grids(self._system.mol, nonlocal_grid))
+        return Surface(self._system, GridEnergy(self._functional, mesh, nonlocal_mesh), self._count)
 
     def has_wide_gap(self, orbitals: Orbitals) -> bool:
         """Whether a singlet with these converged orbitals would go unchecked. This takes no iteration."""

@@ -17,7 +17,7 @@ _NEARLY_SETTLED = 3e-3
 # A saddle this far above the best state is not followed down.
 _OUT_OF_REACH = 0.01
 _LONGEST_DESCENT = 0.04
-# Without VV10 and the fine grid, states this close may be in the wrong order.
+# On the coarse grids, states this close may be in the wrong order.
 _CONTENDING = 3e-3
 # A gain after which the moves are tried again, from the new state.
 _WORTH_A_ROUND = 2e-4

@@ -1,6 +1,6 @@
 """Converging on the fine grid while iterating on a coarse one.
 
-The fine grid and VV10 tilt the coarse surface by a constant, which is renewed when the iterations have settled.
+The fine grids tilt the coarse surface by a constant, which is renewed when the iterations have settled.
 Convergence is judged on the gradient of the full functional, and usually takes two evaluations of it.
 """
 
@@ -16,6 +16,8 @@ from xcforge.functional.scf.surface import Point, Surface
 COARSE_TOLERANCE = 1e-3
 # Radial shells and angular points of the coarse grid, by the last element that has them.
 _COARSE_GRIDS = {2: (24, 146), 10: (36, 146), 18: (50, 146), 118: (70, 302)}
+# VV10 on even so few points has most of its potential, whose absence would be the coarse grid's largest error.
+COARSE_NONLOCAL_GRID = (16, 50)
 _MOST_CORRECTIONS = 6
 # Turning an open d shell against a grid is a long, flat way, so a gradient within this factor gets more rounds.
 _NEARLY_CONVERGED = 10
