@@ -83,6 +83,11 @@ class Mesh:
             densities.append(rho)
         return total_energy, [total_action[:, first:last] for first, last in spins], np.concatenate(densities, axis=-1)
 
+    def orbital_values(self, orbitals: Array) -> Array:
+        """[orbital, point], for a few orbitals."""
+        values = self._values(slice(None), padded_orbitals(orbitals), gradient=False)
+        return values[:, : orbitals.shape[1], 0].transpose(1, 0, 2).reshape(orbitals.shape[1], -1)
+
     def matrix(self, potential: Array) -> Array:
         """The matrix of a potential that only multiplies, from its values in hartree at the points."""
         weighted = (potential * self.weights).reshape(-1, BOX)

@@ -16,6 +16,8 @@ from xcforge.functional.scf.system import Determinant, System, as_step, flattene
 
 # In hartree. It lines degenerate orbitals up with the axes, where the grid is symmetric, on every machine.
 _ANISOTROPY = 1e-5
+# Occupied orbitals, and empty ones, next to the gap.
+_FRONTIER = 8
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,21 @@ class LocalFock:
         potentials = self._potentials(self._system.orbitals(point.determinant))
         focks = [self._fock(point.off_grid.coulomb_matrix, potential) for potential in potentials]
         return [_levels(fock, spin) for fock, spin in zip(focks, point.determinant, strict=True)]
+
+    def spin_feedback(self, levels: Levels) -> float:
+        """Stoner's ratio for a closed shell's frontier orbitals: what parting the spins gains over what it costs.
+
+        The gain is that of local exchange, and the cost is the gap. At one, that functional would be unstable.
+        """
+        gaps = levels.gaps[:_FRONTIER, -_FRONTIER:]
+        occupied = self._system.orthonormal @ levels.occupied
+        empty = self._system.orthonormal @ levels.empty
+        spin_density = self._mesh.density([occupied], gradient=False)[0, 0]
+        kernel = (6 / np.pi) ** (1 / 3) / 3 * np.maximum(spin_density, 1e-12) ** (-2 / 3)
+        highest = self._mesh.orbital_values(occupied[:, -_FRONTIER:]) * np.sqrt(2 * kernel * np.abs(self._mesh.weights))
+        lowest = self._mesh.orbital_values(empty[:, :_FRONTIER])
+        transitions = (lowest[:, None] * highest).reshape(gaps.size, -1) / np.sqrt(gaps).reshape(-1, 1)
+        return float(np.linalg.eigvalsh(transitions @ transitions.T)[-1])
 
     def _fock(self, coulomb: Array, potential: Array) -> Array:
         fock: Array = self._system.orthonormal.T @ (self._core + coulomb + potential) @ self._system.orthonormal

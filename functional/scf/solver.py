@@ -12,6 +12,7 @@ from xcforge.functional.integrals import Array, Grid, Mesh, Orbitals, make_grids
 from xcforge.functional.scf.atoms import atomic_orbitals
 from xcforge.functional.scf.grid_energy import GridEnergy
 from xcforge.functional.scf.level import Level
+from xcforge.functional.scf.occupations import CLOSE
 from xcforge.functional.scf.orbital_levels import LocalFock, smallest_gap
 from xcforge.functional.scf.states import SAME_STATE, State, StateSearch
 from xcforge.functional.scf.surface import Point, Surface
@@ -19,10 +20,12 @@ from xcforge.functional.scf.system import Determinant, System
 from xcforge.functional.scf.two_grid import COARSE_NONLOCAL_GRID, COARSE_TOLERANCE, coarse_grids, converge
 from xcforge.functional.xc import AnyFunctional
 
-# The LDA gap, in hartree, below which a singlet may be unstable: without exact exchange, and what all of it adds.
-_SMALL_GAP = 0.10
-_GAP_PER_EXACT_EXCHANGE = 0.14
-# Of exact exchange that acts only at long range, the part that counts towards that.
+# A singlet is checked if its spin feedback is above this, less the second times the share of exact exchange.
+_STRONG_FEEDBACK = 0.85
+_FEEDBACK_PER_EXACT_EXCHANGE = 0.45
+# In hartree. Hartree-Fock can be unstable up to this gap whatever the feedback, and nothing is beyond it.
+_WIDE_GAP = 0.26
+# Of exact exchange that acts only at long range, the part that counts towards its share.
 _LONG_RANGE_WEIGHT = 0.3
 
 
@@ -34,13 +37,6 @@ class Solution:
     rung: str
     warnings: list[str]
     is_unstable: bool
-
-
-def small_gap(functional: AnyFunctional) -> float:
-    """The LDA gap in hartree below which a singlet is checked. Exact exchange favours broken symmetry."""
-    shares = functional.exact_shares
-    exact = shares.short_range + _LONG_RANGE_WEIGHT * (shares.long_range - shares.short_range)
-    return _SMALL_GAP + _GAP_PER_EXACT_EXCHANGE * max(exact, 0.0)
 
 
 class Solver:
@@ -118,7 +114,16 @@ class Solver:
         return Solution(point, rung, warnings + _history(state), is_unstable)
 
     def _has_small_gap(self, determinant: Determinant, coulomb_matrix: Array) -> bool:
-        return smallest_gap(self._local_fock.rough_levels(determinant, coulomb_matrix)) < small_gap(self._functional)
+        """Small enough for another occupation, or against the exchange that would part the spins."""
+        levels = self._local_fock.rough_levels(determinant, coulomb_matrix)
+        gap = smallest_gap(levels)
+        if gap > _WIDE_GAP:
+            return False
+        shares = self._functional.exact_shares
+        exact = shares.short_range + _LONG_RANGE_WEIGHT * (shares.long_range - shares.short_range)
+        if gap < max(CLOSE, _WIDE_GAP * exact**2):
+            return True
+        return self._local_fock.spin_feedback(levels[0]) > _STRONG_FEEDBACK - _FEEDBACK_PER_EXACT_EXCHANGE * exact
 
     def _checked_singlet(self, first: State) -> tuple[list[State], float]:
         """The contenders, and how much lower an unrestricted solution lies that the level does not allow."""

@@ -44,9 +44,19 @@ def test_by_default_it_stays_restricted_and_warns():
     assert is_unstable(record)
 
 
-def test_an_ordinary_closed_shell_is_not_checked(monkeypatch):
+@pytest.mark.parametrize(("xc", "distance"), [("PBE", 1.65), ("PBE0", 1.55), ("HF", 1.25)])
+def test_a_bond_just_past_the_point_where_it_becomes_unstable_warns(xc, distance):
+    molecule = Species.from_angstrom("H2", "HH", [[0, 0, 0], [0, 0, distance]])
+    apart = np.array([np.diag([1.0, 0, 0, 0]), np.diag([0, 0, 1.0, 0])])
+    record = single_point(molecule, load_functional(xc), SMALL)
+    assert 0 < record.energy - stock(molecule, xc, SMALL, apart).e_tot < 2e-3
+    assert is_unstable(record)
+
+
+@pytest.mark.parametrize("name", ["H2O", "H2CO", "C2H4"])
+def test_an_ordinary_closed_shell_is_not_checked(name, monkeypatch):
     monkeypatch.setattr(states, "step_downhill", lambda *_: pytest.fail("it was checked"))
-    assert single_point(STARTER["H2O"], load_functional("wB97X"), SMALL).message == ""
+    assert single_point(STARTER[name], load_functional("wB97X"), Level("6-31G", (50, 194))).message == ""
 
 
 def test_a_check_leaves_a_stable_singlet_alone():
