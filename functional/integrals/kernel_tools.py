@@ -1,10 +1,9 @@
-"""What the compiled kernels share.
+"""What the compiled kernels share."""
 
-Numba renews its cache only when a kernel's own file changes. After changing one that others call, delete this
-folder's __pycache__.
-"""
-
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -20,12 +19,25 @@ _OPTIONS = {"cache": True, "nogil": True, "fastmath": True, "error_model": "nump
 
 def compiled(function: Function) -> Function:
     """Compile with Numba, cached on disk, so that threads can run it side by side."""
-    return cast(Function, njit(**_OPTIONS)(function))
+    return cast(Function, njit(**_OPTIONS)(_stamped(function)))
 
 
 def inner(function: Function) -> Function:
     """Compile a part of a kernel that makes no array. It counts no references, which would cost more than its sums."""
-    return cast(Function, njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
+    return cast(Function, njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(_stamped(function)))
+
+
+def _stamped(function: Function) -> Function:
+    """Numba renews its cache only when a kernel's own file changes, and ours use one another's. So all name it."""
+    function.__qualname__ += f"_{_hash_of_kernels()}"
+    return function
+
+
+@cache
+def _hash_of_kernels() -> str:
+    folder = Path(__file__).parent
+    files = sorted([*folder.glob("*kernel*.py"), folder / "lanes.py", folder / "shells.py"])
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
 @compiled
