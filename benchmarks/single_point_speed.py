@@ -1,6 +1,7 @@
 """CPU time of single points on one core, beside the first release and PySCF with density fitting.
 
-All use wB97M-V and the (99,590) grid, with SG-1 for VV10. PySCF takes most of an hour; `--ways` chooses.
+All use wB97M-V and the (99,590) grid, with SG-1 for VV10. PySCF would take half an hour on the benzene dimer alone, and
+leaves it out unless `--all` is given. `--ways` chooses among the three.
 `--threads` times the benzene dimer on one thread and on two instead, and gives its peak memory.
 """
 
@@ -82,7 +83,7 @@ def measure(way: str, jobs: list[Job], threads: int = 1, memory_mb: float = MEMO
     return dict(zip(jobs, rows, strict=True))
 
 
-def compare(ways: list[str], workers: int) -> None:
+def compare(ways: list[str], workers: int, skipped: tuple[str, Job] | None) -> None:
     from xcforge.functional.scf import core_seconds
 
     database = load_database("starter")
@@ -93,8 +94,10 @@ def compare(ways: list[str], workers: int) -> None:
         if reaction.name in names.split()
     ]
     small = sorted({(name, basis) for basis, reaction in reactions for name in reaction.species})
-    batches = [(way, jobs) for jobs in (*([job] for job in LARGE), small) for way in reversed(ways)]
-    results: dict[str, dict[Job, list[float]]] = {way: {} for way in ways}
+    batches = [(way, jobs) for way in reversed(ways) for jobs in (*([job] for job in LARGE), small)]
+    batches = [(way, jobs) for way, jobs in batches if (way, jobs[0]) != skipped]
+    not_run = [float("nan")] * 4
+    results = {way: dict.fromkeys(LARGE, not_run) for way in ways}
     with ThreadPoolExecutor(workers) as pool:
         for (way, _), rows in zip(batches, pool.map(lambda batch: measure(*batch), batches), strict=True):
             results[way] |= rows
@@ -105,13 +108,13 @@ def compare(ways: list[str], workers: int) -> None:
         totals = [sum(results[way][job][1] for job in jobs) for way in ways]
         print(f"{title:52}{model:8.1f}", *(f"{total:10.1f} ({total / totals[0]:5.1f})" for total in totals))
 
-    print(f"\nLargest difference from {ways[0]}, in kcal/mol")
+    print(f"\nDifferences from {ways[0]}, in kcal/mol")
     for way in ways[1:]:
         change = {job: (row[0] - results[ways[0]][job][0]) * KCAL_PER_HARTREE for job, row in results[way].items()}
         in_reactions = [sum(n * change[name, basis] for n, name in reaction.parts) for basis, reaction in reactions]
         in_totals = [change[job] for job in LARGE]
-        print(f"{way}: {max(map(abs, in_reactions)):.4f} in {len(reactions)} small reactions, ", end="")
-        print(f"{max(map(abs, in_totals)):.4f} in the total energies of the large species")
+        print(f"{way}: {max(map(abs, in_reactions)):.4f} at most in {len(reactions)} small reactions, ", end="")
+        print("and in the large species' totals", *(f"{change:.4f}" for change in in_totals))
 
 
 def compare_threads() -> None:
@@ -124,6 +127,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ways", nargs="+", choices=WAYS, default=list(WAYS))
     parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--all", action="store_true")
     parser.add_argument("--threads", action="store_true")
     parser.add_argument("--child", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -132,4 +136,4 @@ if __name__ == "__main__":
     elif options.threads:
         compare_threads()
     else:
-        compare(options.ways, options.workers)
+        compare(options.ways, options.workers, None if options.all else ("pyscf", LARGE[0]))
