@@ -29,15 +29,16 @@ def holdout_ratio(own: Mapping[Point, float], other: Mapping[Point, float], data
     None if they share no dataset on which `other` has an error. The interval comes from resampling whole datasets,
     since the errors within one are far from independent.
     """
+    other_by_name = {point.name: error for point, error in other.items()}  # a final grid makes new points
     by_dataset = defaultdict(list)
     for point in of_holdout_set(own):
-        if point in other:
+        if point.name in other_by_name:
             by_dataset[point.reaction.dataset].append(point)
     ratios = {}
     for name, points in by_dataset.items():
         factors = database.metrics[name].factors if name in database.metrics else {}
         weights = np.array([factors.get(point.name, 1.0) for point in points])
-        if theirs := weights @ np.abs([other[point] for point in points]):
+        if theirs := weights @ np.abs([other_by_name[point.name] for point in points]):
             ratios[name] = float(weights @ np.abs([own[point] for point in points]) / theirs)
     if not ratios:
         return None

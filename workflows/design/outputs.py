@@ -12,6 +12,7 @@ from xcforge.functional import TERM_NAMES, Functional
 from xcforge.search import constraint_arrays
 from xcforge.workflows.design.bounds import make_constraints
 from xcforge.workflows.design.choice import Choice
+from xcforge.workflows.design.comparison import Comparison
 from xcforge.workflows.design.cycles import FinalFunctional
 from xcforge.workflows.design.fitting import design_matrix
 from xcforge.workflows.design.holdout import Holdout
@@ -23,7 +24,13 @@ _WEIGHTED_RMSDS = RMSD_NAMES[:4]
 
 
 def write_files(
-    folder: Path, result: DesignResult, choices: list[Choice], best: Choice, final: FinalFunctional, holdout: Holdout
+    folder: Path,
+    result: DesignResult,
+    choices: list[Choice],
+    best: Choice,
+    final: FinalFunctional,
+    holdout: Holdout,
+    compared: Comparison,
 ) -> None:
     """Write the functional, that of each class, the kept fits, each reaction's error and the design matrix."""
     _save_final(folder / "functional.json", result, final.functional)
@@ -33,7 +40,8 @@ def write_files(
             functional = replace(choice.selected.functional(choice.model), notes=notes)
             functional.save(folder / "classes" / f"{row.name}.json")
     _write_top_fits(folder / "top_fits.csv", choices, result.weighted_unit)
-    _write_errors(folder / "reactions.csv", final.model.errors_by_point(final.coefficients) | holdout.errors)
+    own_errors = final.model.errors_by_point(final.coefficients) | holdout.errors
+    _write_errors(folder / "reactions.csv", own_errors, compared.errors)
     _write_matrix(folder / "matrix.npz", best)
 
 
@@ -86,11 +94,14 @@ def _terms_in_use(choices: Sequence[Choice]) -> list[str]:
     return [name for name in TERM_NAMES if name in used]
 
 
-def _write_errors(path: Path, errors: Mapping[Point, float]) -> None:
-    rows: list[Sequence[object]] = [["reaction", "dataset", "role", "weight", "reference", "error", "unit", "bonds"]]
+def _write_errors(path: Path, errors: Mapping[Point, float], of_rivals: Mapping[str, Mapping[Point, float]]) -> None:
+    heads = ["reaction", "dataset", "role", "weight", "reference", "error", "unit", "bonds"]
+    rows: list[Sequence[object]] = [[*heads, *(f"error of {name}" for name in of_rivals)]]
+    by_reaction = [{point.name: error for point, error in rival.items()} for rival in of_rivals.values()]
     for point, error in errors.items():
         of_dataset = [point.reaction.dataset, point.dataset.role, point.weight]
-        rows.append([point.name, *of_dataset, point.reference, error, point.unit, point.observable.bonds])
+        own = [point.reference, error, point.unit, point.observable.bonds]
+        rows.append([point.name, *of_dataset, *own, *(rival.get(point.name, "") for rival in by_reaction)])
     write_csv(path, rows)
 
 

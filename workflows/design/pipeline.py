@@ -68,7 +68,7 @@ class Design:
         holdout = compute_holdout(campaign, final.plan, final.functional)
         compared = compare(campaign, holdout.plan, best, self.existing)
         result = summarise(campaign, scanned, choices, best, final, holdout, compared, firmness_of(campaign, best))
-        write_files(campaign.folder, result, choices, best, final, holdout)
+        write_files(campaign.folder, result, choices, best, final, holdout, compared)
         return result
 
     def known_work(self) -> list[Batch]:

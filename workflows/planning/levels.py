@@ -12,6 +12,9 @@ from xcforge.workflows.planning.data_selection import matches
 from xcforge.workflows.planning.observables import Observable
 from xcforge.workflows.planning.points import Job
 
+# All that a level depends on: the species, its dataset if that has settings, and the index of an exception there.
+_Request = tuple[Species, str, int | None]
+
 
 class JobMaker:
     """Gives each species its level, checks it, and makes one job of all that would give the same single point.
@@ -31,7 +34,8 @@ class JobMaker:
         elements = study.level.elements.items()
         self._element_bases = {symbol: self._located(own.basis) for symbol, own in elements if own.basis}
         self._element_grids = {symbol: own.grid for symbol, own in elements if own.grid}
-        self._by_request: dict[tuple[Species, str, int | None, type[Observable]], Job] = {}
+        self._sizes: dict[_Request, int] = {}
+        self._by_request: dict[tuple[_Request, type[Observable]], Job] = {}
         self._by_content: dict[str, Job] = {}
 
     def lacks_basis(self, species: Species, dataset: str) -> bool:
@@ -44,17 +48,23 @@ class JobMaker:
         if self.lacks_basis(species, reaction.dataset):
             return 0
         exception = self._exception_for(reaction.name, reaction.dataset)
-        return self._level(species, reaction.dataset, exception).basis_size(species)
+        request = self._request(species, reaction.dataset, exception)
+        if request not in self._sizes:
+            self._sizes[request] = self._level(species, reaction.dataset, exception).basis_size(species)
+        return self._sizes[request]
 
     def job(self, species: Species, dataset: str, observable: Observable) -> Job:
         """The single point of a species in a dataset. Raises InputError if it cannot be computed."""
         exception = self._exception_for(observable.reaction.name, dataset)
-        request = species, dataset if dataset in self._study.datasets else "", exception, type(observable)
+        request = self._request(species, dataset, exception), type(observable)
         if request not in self._by_request:
             level = observable.level_for(species, self._level(species, dataset, exception))
             content = content_key([species.fingerprint, level.definition(species)])
             self._by_request[request] = self._by_content.setdefault(content, Job(species, level))
         return self._by_request[request]
+
+    def _request(self, species: Species, dataset: str, exception: int | None) -> _Request:
+        return species, dataset if dataset in self._study.datasets else "", exception
 
     def _exception_for(self, reaction: str, dataset: str) -> int | None:
         """The index of the first of the dataset's exceptions that names the reaction."""

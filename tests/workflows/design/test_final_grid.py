@@ -37,3 +37,6 @@ def test_final_errors_are_those_of_scfs_on_the_final_grid(project):
     assert abs(value["held"] - energy("H2", grid=(30, 50))) > 1e-3
     rival = result["compared_functionals"][0]["holdout"]["datasets"]["held"]["msd"]
     assert rival == pytest.approx(energy("H2", load_functional("PBE")) + 730, abs=1e-4)
+    assert float(rows["held"]["error of PBE"]) == rival
+    ratio = result["compared_functionals"][0]["holdout_ratio"]
+    assert ratio["datasets"] == {"held": pytest.approx(abs(float(rows["held"]["error"]) / rival))}
