@@ -8,7 +8,7 @@ from xcforge.functional import Functional
 from xcforge.functional.scf import with_coefficients_of
 from xcforge.functional.xc import AnyFunctional, in_own_form
 from xcforge.workflows.config import DesignStudy
-from xcforge.workflows.execution import Campaign
+from xcforge.workflows.execution import Campaign, OnDensities
 from xcforge.workflows.planning import Batch, Job, LinearModel, Plan, Point, Records, jobs_of, measure
 from xcforge.workflows.results import GuessRow, WhatRan
 
@@ -38,7 +38,7 @@ def is_guess(study: DesignStudy, functional: AnyFunctional) -> bool:
     return named is not None and named.definition() == functional.definition()
 
 
-def on_guess_densities(campaign: Campaign, title: str, study: DesignStudy, jobs: list[Job]) -> Records:
+def on_guess_densities(campaign: Campaign, title: str, study: DesignStudy, jobs: list[Job]) -> OnDensities:
     """The study's first functional and all its terms, on the densities of its guess."""
     return campaign.on_densities(title, jobs, study.first_functional(), guess_of(study), terms=study.term_names)
 
@@ -81,9 +81,9 @@ def compute_guesses(campaign: Campaign, plan: Plan[DesignStudy]) -> list[Compute
     by_start: dict[str, Records] = {}
     for one_class in distinct_classes(plan.study):
         title = f"Single points, {guess_of(one_class).name}"
-        records = on_guess_densities(campaign, title, one_class, jobs_of(points))
+        records, of_guess = on_guess_densities(campaign, title, one_class, jobs_of(points))
         by_start[_start_key(one_class)] = records
-        plan = plan.without(measure(points, records).lost)
+        plan = plan.without(measure(points, records).lost).warned(measure(points, of_guess).warnings)
     classes = plan.study.by_class()
     return [ComputedGuess(replace(plan, study=one_class), by_start[_start_key(one_class)]) for one_class in classes]
 

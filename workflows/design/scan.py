@@ -34,7 +34,8 @@ def scan_nonlinear_parameters(campaign: Campaign, plan: Plan[DesignStudy]) -> Sc
     points = _points(plan, scan)
     all_records = []
     for number, study in enumerate(studies, 1):
-        records = on_guess_densities(campaign, f"Scan, point {number} of {len(studies)}", study, jobs_of(points))
+        title = f"Scan, point {number} of {len(studies)}"
+        records = on_guess_densities(campaign, title, study, jobs_of(points)).records
         all_records.append(records)
         plan = plan.without(measure(points, records).lost)
 

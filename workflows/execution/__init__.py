@@ -10,7 +10,7 @@ from xcforge.workflows.lazy import import_on_use
 if TYPE_CHECKING:
     from xcforge.datasets.store import STORE_NAME
     from xcforge.workflows.execution.calculations import Calculation, check_workers_hold
-    from xcforge.workflows.execution.campaign import Campaign, open_campaign
+    from xcforge.workflows.execution.campaign import Campaign, OnDensities, open_campaign
     from xcforge.workflows.execution.densities import Densities
     from xcforge.workflows.execution.placement import cluster_config, output_folder, watched_runner
     from xcforge.workflows.execution.progress import Progress, console, duration

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from xcforge.cluster import BatchFiles, ClusterConfig, Runner
 from xcforge.datasets import Record
@@ -20,6 +21,13 @@ from xcforge.workflows.execution.progress import Progress, Stage
 from xcforge.workflows.execution.stored import borrow, needs_computing, open_sources
 from xcforge.workflows.execution.tally import CampaignSummary, Notice, Tally
 from xcforge.workflows.planning import Job
+
+
+class OnDensities(NamedTuple):
+    """A functional's `records` on the densities of a guess, and that guess's own, which alone show their states."""
+
+    records: dict[Job, Record]
+    of_guess: dict[Job, Record]
 
 
 @dataclass
@@ -107,31 +115,32 @@ class Campaign:
 
     def on_densities(
         self, title: str, jobs: Sequence[Job], functional: Functional, guess: AnyFunctional, *, terms: Collection[str]
-    ) -> dict[Job, Record]:
+    ) -> OnDensities:
         """The energy and terms of `functional` on the self-consistent densities of `guess`.
 
         The guess's SCFs are ordinary rows, which other studies share. If the two functionals differ only in their
         coefficients, those rows are all that is needed. Otherwise a second stage evaluates `functional` on their
-        orbitals. The parameters and the result are as for `single_points`.
+        orbitals. The parameters are as for `single_points`.
         """
         terms = (*terms, *(name for name, value in functional.coefficients.items() if value))
         if functional.shares_terms_with(guess):
-            records = self.single_points(title, jobs, guess, terms=terms)
+            of_guess = self.single_points(title, jobs, guess, terms=terms)
             if functional.definition() == guess.definition():
-                return records
-            return {job: with_coefficients_of(functional, record) for job, record in records.items()}
+                return OnDensities(of_guess, of_guess)
+            return OnDensities({job: with_coefficients_of(functional, own) for job, own in of_guess.items()}, of_guess)
 
         # The guess's own rows need no extra grids.
         plain = {job: Job(job.species, replace(job.level, extra_grids=())) for job in jobs}
         by_plain = self.single_points(title, list(plain.values()), guess)
-        records = {job: by_plain[plain[job]] for job in jobs}
+        of_guess = {job: by_plain[plain[job]] for job in jobs}
         calculations = {
             job: Calculation.starting_from(record, Job(job.species, replace(job.level, keep_density=True)), functional)
-            for job, record in records.items()
+            for job, record in of_guess.items()
             if record.status == "converged"
         }
         self._restore_orbitals(title, calculations, plain, guess, terms)
-        return records | self._run_stage(f"Terms on the densities of {guess.name}", calculations, terms)
+        records = self._run_stage(f"Terms on the densities of {guess.name}", calculations, terms)
+        return OnDensities(of_guess | records, of_guess)
 
     def _restore_orbitals(
         self,

@@ -141,7 +141,8 @@ def test_a_bond_length_is_linearised_at_the_guess_and_not_at_lsda(project, in_pr
     points = [point for point in plan.points if point.reaction.dataset == "lengths"]
     guess = plan.study.guess.functional
     with open_campaign(ClusterConfig(scheduler="local"), project.folder / "out", True, False) as campaign:
-        model = first_model(plan.study, points, on_guess_densities(campaign, "", plan.study, jobs_of(points)))
+        records = on_guess_densities(campaign, "", plan.study, jobs_of(points)).records
+        model = first_model(plan.study, points, records)
         exact = measure(points, campaign.single_points("", jobs_of(points), load_functional("B97"))).errors
     assert model.guess.coefficients.get("x_01") is None
     assert model.errors_by_point(coefficient_vector(guess, model.term_names)) == pytest.approx(exact, abs=1e-6)

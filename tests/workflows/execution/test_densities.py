@@ -89,7 +89,7 @@ def test_a_functional_on_the_density_of_another_has_the_energy_that_pyscf_gives(
     water = Species.from_angstrom("H2O", "OHH", [[0, 0, 0], [0, 0.76, 0.59], [0, -0.76, 0.59]])
     job = Job(water, TWO_GRIDS)
     with campaign(tmp_path) as work:
-        record = work.on_densities("", [job], HYBRID, guess, terms=["nx_01"])[job]
+        record = work.on_densities("", [job], HYBRID, guess, terms=["nx_01"]).records[job]
         assert (work.summary()["computed"], work.summary()["reused"], scfs.call_count) == (1, 0, 1)
     mol = LEVEL.molecule(water)
     grids = {"grid": LEVEL.grid, "nlc_grid": LEVEL.nlc_grid}
@@ -105,7 +105,7 @@ def test_deleted_orbitals_of_a_guess_are_computed_again_only_when_they_are_neede
     for functional, expected_scfs in ((HYBRID, 1), (HYBRID, 1), (LSDA, 2)):
         shutil.rmtree(tmp_path / "orbitals", ignore_errors=True)
         with campaign(tmp_path) as work:
-            record = work.on_densities("", [job], functional, load_functional("PBE"), terms=[])[job]
+            record = work.on_densities("", [job], functional, load_functional("PBE"), terms=[]).records[job]
         assert (record.status, scfs.call_count) == ("converged", expected_scfs)
 
 

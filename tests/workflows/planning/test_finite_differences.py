@@ -13,6 +13,7 @@ from pyscf.scf import cphf
 from xcforge.datasets import InputError, Reaction, Record, Species, load_database
 from xcforge.datasets.analysis import twins
 from xcforge.workflows import assess_functionals, compute_energy
+from xcforge.workflows.planning.finite_differences import Dipole
 from xcforge.workflows.planning.observable_kinds import observable_of
 
 # Along no axis, and at its Hartree-Fock minimum in 6-31G.
@@ -177,3 +178,17 @@ def test_properties_are_fitted_and_keep_out_of_the_unweighted_rmsds(project):
     fitted = result["datasets"]["dipoles"]
     assert fitted["unit"] == "debye"
     assert fitted["predicted_rmsd"] < 0.01 < 0.3 < unfitted["datasets"]["dipoles"]["rmsd"]
+
+
+@pytest.mark.parametrize("guess", ["B97-1", "PBE"])  # a sum of our terms, and another form
+def test_a_design_warns_of_the_states_of_its_guess(guess, project, monkeypatch):
+    monkeypatch.setattr(Dipole, "relative_agreement", 0.0)
+    monkeypatch.setattr(Dipole, "absolute_agreement", 0.0)
+    table = project.read("db/reactions.csv").replace("(kcal/mol)", "(kcal/mol),unit")
+    (project.folder / "db" / "reactions.csv").write_text(f"{table}mu,dipoles,train,LiH,5.0,debye\n")
+    project.study.write_text(
+        f'[data]\ndatabase = "db"\n[level]\nbasis = "6-31G"\ngrid = [30, 50]\n[search]\nsizes = 2\n'
+        f'[guess]\nfunctional = "{guess}"\nsemilocal = "replace"\n[resampling]\nresamples = 0\n'
+    )
+    (warning,) = [text for text in project.run()["warnings"] if "not in one state" in text]
+    assert warning.startswith(f"mu with {guess}:")
