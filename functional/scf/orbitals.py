@@ -1,12 +1,15 @@
 """Occupied orbitals: their files, how far two sets overlap, and their spin."""
 
+import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from xcforge.datasets.model import Record, Species
 from xcforge.functional.integrals import Array, Orbitals
 from xcforge.functional.restart_files import Arrays, RestartFiles
+from xcforge.functional.scf.level import Level
 from xcforge.functional.scf.system import occupation
 
 
@@ -34,6 +37,22 @@ class OrbitalFiles(RestartFiles[Orbitals]):
             if not np.allclose(spin.T @ overlap @ spin, occupation(orbitals) * np.eye(spin.shape[1]), atol=1e-6):
                 return None
         return orbitals
+
+
+def restored_orbitals(
+    stored: Record, key: str, species: Species, level: Level, folder: Path
+) -> tuple[Any, Orbitals] | None:
+    """The molecule of `stored` and its orbitals, which are then kept under `key` too. None if they cannot be read."""
+    mol = level.molecule(species)
+    if optimised := json.loads(stored.provenance).get("optimised_positions_bohr"):
+        mol.set_geom_(np.array(optimised), unit="bohr")
+    files = OrbitalFiles(folder, key, mol, level.is_unrestricted(species))
+    orbitals = files.load(stored.key)
+    if orbitals is None:
+        return None
+    if key != stored.key:
+        files.save(orbitals)
+    return mol, orbitals
 
 
 def least_overlap(before: Orbitals, after: Orbitals, overlap: Array) -> float:

@@ -1,19 +1,16 @@
 """More from a single point that is already stored, without an SCF."""
 
-import json
 import time
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from xcforge.datasets.model import Record, Species
 from xcforge.functional.scf.contributions import Terms, families_for, mesh_of, on_grid_terms, with_terms
 from xcforge.functional.scf.crystals import TermsOnGrid, restored_crystal
 from xcforge.functional.scf.identity import single_point_key, with_provenance
 from xcforge.functional.scf.level import Level
-from xcforge.functional.scf.orbitals import OrbitalFiles
+from xcforge.functional.scf.orbitals import restored_orbitals
 from xcforge.functional.terms import TERMS
 from xcforge.functional.xc import AnyFunctional, Functional
 
@@ -68,16 +65,10 @@ def with_more_terms(
 
 
 def _restored_molecule(stored: Record, key: str, species: Species, level: Level, folder: Path) -> TermsOnGrid | None:
-    """Read the orbitals of `stored`, and keep them under `key` too. None if they cannot be read."""
-    mol = level.molecule(species)
-    if optimised := json.loads(stored.provenance).get("optimised_positions_bohr"):
-        mol.set_geom_(np.array(optimised), unit="bohr")
-    files = OrbitalFiles(folder, key, mol, level.is_unrestricted(species))
-    orbitals = files.load(stored.key)
-    if orbitals is None:
+    restored = restored_orbitals(stored, key, species, level, folder)
+    if restored is None:
         return None
-    if key != stored.key:
-        files.save(orbitals)
+    mol, orbitals = restored
     return lambda grid, functional, families: on_grid_terms(mesh_of(mol, level, grid), orbitals, functional, families)
 
 

@@ -13,7 +13,7 @@ from xcforge.functional.scf.contributions import mesh_of
 from xcforge.functional.scf.hirshfeld import volume_ratios
 from xcforge.functional.scf.identity import FREE_ATOM_BASIS, single_point_key, with_provenance
 from xcforge.functional.scf.level import Level
-from xcforge.functional.scf.orbitals import OrbitalFiles
+from xcforge.functional.scf.orbitals import restored_orbitals
 from xcforge.functional.xc import AnyFunctional
 
 
@@ -53,14 +53,12 @@ def with_renewed_volumes(
         return None
     started = time.process_time()
     key = single_point_key(species, functional, level, parent)
-    mol = level.molecule(species)
-    files = OrbitalFiles(orbital_folder, key, mol, level.is_unrestricted(species))
-    orbitals = files.load(stored.key)
-    if orbitals is None:
+    restored = restored_orbitals(stored, key, species, level, orbital_folder)
+    if restored is None:
         return None
+    mol, orbitals = restored
     record = with_volumes(stored, species, functional, level, mol, mesh_of(mol, level, 0), orbitals)
     record = with_provenance(record, level=level.definition(species), parent=parent, free_atoms=FREE_ATOM_BASIS)
-    files.save(orbitals)
     return replace(record, key=key, cpu_seconds=stored.cpu_seconds + time.process_time() - started)
 
 
