@@ -14,4 +14,4 @@ from xcforge.functional.dispersion.damping import (
 from xcforge.functional.dispersion.free_atoms import check_mbd_elements
 from xcforge.functional.dispersion.mbd import PolarisationCatastrophe, check_beta, mbd_energies, mbd_energy
 from xcforge.functional.dispersion.pairwise import Dispersion
-from xcforge.functional.dispersion.vv10 import vv10_energy
+from xcforge.functional.dispersion.vv10 import VV10_FLOOR, vv10_energy

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from xcforge.functional.dispersion.vv10_kernel import pair_sums
 
 # As in PySCF, so that its nuclear gradient belongs to this energy.
-_DENSITY_FLOOR = 1e-8
+VV10_FLOOR = 1e-8
 
 
 def vv10_energy(
@@ -19,6 +19,7 @@ def vv10_energy(
     b: float,
     c: float,
     threads: int,
+    floor: float = VV10_FLOOR,
 ) -> tuple[float, NDArray[np.float64]]:
     """The nonlocal correlation energy and its potential.
 
@@ -32,12 +33,14 @@ def vv10_energy(
         The paper's b and C.
     threads
         How many share the double sum.
+    floor
+        Points with a lower density are left out.
 
     Returns
     -------
     The energy in hartree, and its derivative with respect to `rho`, weights included.
     """
-    kept = (rho[0] >= _DENSITY_FLOOR) & (weights != 0)
+    kept = (rho[0] >= floor) & (weights != 0)
     density = rho[0, kept]
     gradient = rho[1:4, kept]
     sigma = (gradient**2).sum(axis=0)

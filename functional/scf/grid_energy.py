@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcforge.functional.dispersion import vv10_energy
+from xcforge.functional.dispersion import VV10_FLOOR, vv10_energy
 from xcforge.functional.integrals import Array, Grid, Mesh, Orbitals, make_grids, thread_count
 from xcforge.functional.pyscf_private import xc_type
 from xcforge.functional.scf.numint import DENSITY_ROWS, integrator
@@ -22,11 +22,12 @@ class GridResult:
 
 
 class GridEnergy:
-    """A functional's semilocal part on `mesh`, and its VV10 on `nonlocal_mesh` if that is given."""
+    """A functional's semilocal part on `mesh`, and its VV10 on `nonlocal_mesh`, above a density `floor`."""
 
-    def __init__(self, functional: AnyFunctional, mesh: Mesh, nonlocal_mesh: Mesh | None = None) -> None:
+    def __init__(self, functional: AnyFunctional, mesh: Mesh, nonlocal_mesh: Mesh | None, floor: float) -> None:
         self.mesh = mesh
         self._nonlocal_mesh = nonlocal_mesh
+        self._floor = floor
         self._vv10 = functional.vv10_parameters
         self._integrator, self._code = integrator(functional)
         self._kind = xc_type(self._integrator, self._code)
@@ -59,13 +60,17 @@ class GridEnergy:
     def _nonlocal(self, mesh: Mesh, orbitals: Orbitals) -> tuple[float, list[Array]]:
         assert self._vv10
         total = mesh.density(orbitals, gradient=True).sum(axis=0)[:4]
-        energy, potential = vv10_energy(total, mesh.coords, mesh.weights, self._vv10.b, self._vv10.C, thread_count())
+        energy, potential = vv10_energy(
+            total, mesh.coords, mesh.weights, self._vv10.b, self._vv10.C, thread_count(), self._floor
+        )
         for_each_spin = np.broadcast_to(self._vv10.share * potential, (len(orbitals), *potential.shape))
         _, actions, _ = mesh.integrate(orbitals, lambda points, _: (0.0, for_each_spin[..., points]), gradient=True)
         return self._vv10.share * energy, actions
 
 
-def grid_energy_of(system: System, functional: AnyFunctional, mesh: Mesh, nonlocal_grid: Grid) -> GridEnergy:
+def grid_energy_of(
+    system: System, functional: AnyFunctional, mesh: Mesh, nonlocal_grid: Grid, floor: float = VV10_FLOOR
+) -> GridEnergy:
     """With a mesh for VV10 on `nonlocal_grid`, if the functional has it."""
     nonlocal_mesh = Mesh(system.shells, make_grids(system.mol, nonlocal_grid)) if functional.has_vv10 else None
-    return GridEnergy(functional, mesh, nonlocal_mesh)
+    return GridEnergy(functional, mesh, nonlocal_mesh, floor)

@@ -8,7 +8,7 @@ import numpy as np
 
 from xcforge.datasets.model import Species
 from xcforge.datasets.units import KCAL_PER_HARTREE
-from xcforge.functional.integrals import Array, Grid, Mesh, Orbitals, make_grids
+from xcforge.functional.integrals import Array, Mesh, Orbitals, make_grids
 from xcforge.functional.scf.atoms import atomic_orbitals
 from xcforge.functional.scf.grid_energy import grid_energy_of
 from xcforge.functional.scf.level import Level
@@ -17,7 +17,13 @@ from xcforge.functional.scf.orbital_levels import LocalFock, smallest_gap
 from xcforge.functional.scf.states import SAME_STATE, State, StateSearch
 from xcforge.functional.scf.surface import Point, Surface
 from xcforge.functional.scf.system import Determinant, System
-from xcforge.functional.scf.two_grid import COARSE_NONLOCAL_GRID, COARSE_TOLERANCE, coarse_grids, converge
+from xcforge.functional.scf.two_grid import (
+    COARSE_NONLOCAL_FLOOR,
+    COARSE_NONLOCAL_GRID,
+    COARSE_TOLERANCE,
+    coarse_grids,
+    converge,
+)
 from xcforge.functional.xc import AnyFunctional
 
 # A singlet is checked if its spin feedback is above this, less the second times the share of exact exchange.
@@ -60,7 +66,8 @@ class Solver:
         self._lowest: Point | None = None
         self._functional = functional
         coarse_mesh = Mesh(system.shells, coarse_grids(system.mol, level.x2c))
-        self._coarse = self._surface(coarse_mesh, COARSE_NONLOCAL_GRID)
+        on_coarse_grid = grid_energy_of(system, functional, coarse_mesh, COARSE_NONLOCAL_GRID, COARSE_NONLOCAL_FLOOR)
+        self._coarse = Surface(system, on_coarse_grid, self._count)
         self._local_fock = LocalFock(system, coarse_mesh, atomic_orbitals(system.mol, species, level.bases(species)))
         self._search = StateSearch(self._coarse, self._local_fock, level.max_cycles)
 
@@ -71,10 +78,8 @@ class Solver:
 
     @cached_property
     def _fine(self) -> Surface:
-        return self._surface(self.mesh, self._level.nlc_grid)
-
-    def _surface(self, mesh: Mesh, nonlocal_grid: Grid) -> Surface:
-        return Surface(self._system, grid_energy_of(self._system, self._functional, mesh, nonlocal_grid), self._count)
+        on_grid = grid_energy_of(self._system, self._functional, self.mesh, self._level.nlc_grid)
+        return Surface(self._system, on_grid, self._count)
 
     def has_wide_gap(self, orbitals: Orbitals) -> bool:
         """Whether a singlet with these converged orbitals would go unchecked. This takes no iteration."""

@@ -20,6 +20,8 @@ _COARSE_GRIDS = {2: (24, 146), 10: (36, 146), 18: (50, 146), 118: (70, 302)}
 _COARSE_GRIDS_WITH_X2C = _COARSE_GRIDS | {118: (99, 302)}
 # VV10 on even so few points has most of its potential, whose absence would be the coarse grid's largest error.
 COARSE_NONLOCAL_GRID = (16, 50)
+# Its outer points weigh so much that one which falls below the usual floor of the density can stall a tight SCF.
+COARSE_NONLOCAL_FLOOR = 1e-12
 _MOST_CORRECTIONS = 6
 # Turning an open d shell against a grid is a long, flat way, so a gradient within this factor gets more rounds.
 _NEARLY_CONVERGED = 10
