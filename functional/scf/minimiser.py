@@ -21,6 +21,8 @@ _STALE_AFTER = 0.1
 _CURVATURE_SHIFT = 0.25
 # Relative to the total energy.
 _ROUNDING = 2e-14
+# In hartree. The energy jumps by less than this where a grid point's density crosses the floor of VV10.
+_LARGEST_JUMP = 3e-8
 
 
 class Minimiser:
@@ -50,7 +52,8 @@ class Minimiser:
             self.evaluations += 1
             is_convex = self._learn(step, trial.gradient - point.gradient)
             rise = trial.energy - point.energy
-            if rise <= _ROUNDING * abs(point.energy):
+            is_converged_beyond_a_jump = trial.gradient_norm < tolerance and rise < _LARGEST_JUMP
+            if rise <= _ROUNDING * abs(point.energy) or is_converged_beyond_a_jump:
                 point = trial
                 self._turned += turn
                 length = 1.0 if is_convex else 3 * length
