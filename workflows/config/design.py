@@ -178,6 +178,7 @@ class WeightSettings(Section):
     """The table [weights]."""
 
     standard_errors: bool = False
+    relative_to_guess: bool = False
 
 
 class SelectionSettings(Section):
@@ -297,6 +298,8 @@ class DesignStudy(Study):
         is_smooth = self.search.method == "smooth"
         if is_smooth and (self.constraints.is_set or self.weights.standard_errors or self.selection.cross_validates):
             raise ValueError("the smooth fit cannot go with [constraints], standard errors or cross-validation")
+        if self.weights.relative_to_guess and (is_smooth or not self.guess.functional):
+            raise ValueError("weights.relative_to_guess needs guess.functional, and cannot go with the smooth fit")
         if self.selection.cross_validates and self.search.update_guess:
             raise ValueError("cross-validation cannot go with update_guess, whose frozen terms have seen all the data")
         return self

@@ -8,6 +8,7 @@ from xcforge.functional import Functional
 from xcforge.functional.scf import with_coefficients_of
 from xcforge.functional.xc import AnyFunctional, in_own_form
 from xcforge.workflows.config import DesignStudy
+from xcforge.workflows.design.weights import relative_to_guess
 from xcforge.workflows.execution import Campaign, OnDensities
 from xcforge.workflows.planning import Batch, Job, LinearModel, Plan, Point, Records, jobs_of, measure
 from xcforge.workflows.results import GuessRow, WhatRan
@@ -83,7 +84,9 @@ def compute_guesses(campaign: Campaign, plan: Plan[DesignStudy]) -> list[Compute
         title = f"Single points, {guess_of(one_class).name}"
         records, of_guess = on_guess_densities(campaign, title, one_class, jobs_of(points))
         by_start[_start_key(one_class)] = records
-        plan = plan.without(measure(points, records).lost).warned(measure(points, of_guess).warnings)
+        by_guess = measure(points, of_guess)
+        plan = plan.without(measure(points, records).lost).warned(by_guess.warnings)
+    plan = relative_to_guess(plan, by_guess)  # a named guess is the same in every class
     classes = plan.study.by_class()
     return [ComputedGuess(replace(plan, study=one_class), by_start[_start_key(one_class)]) for one_class in classes]
 

@@ -84,6 +84,8 @@ def _weight_warnings(plan: Plan[Study]) -> list[str]:
     """For a weight that seems meant for a frequency's difference of energies, and would swamp all other data."""
     if not isinstance(plan.study, DesignStudy) or len({point.unit for point in plan.points}) < 2:
         return []
+    if plan.study.weights.relative_to_guess:
+        return []
     frequency = QUANTITIES["frequency"]
     fitted = [point for point in plan.having("train", "test") if point.reaction.quantity == frequency.name]
     weights = {point.reaction.dataset: point.dataset.weight for point in fitted}
