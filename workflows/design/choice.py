@@ -11,6 +11,7 @@ from xcforge.workflows.design.fitting import Candidate, as_candidate, constraine
 from xcforge.workflows.design.folds import leaks, make_folds
 from xcforge.workflows.design.forms import Forms, make_forms, single_form
 from xcforge.workflows.design.guesses import ComputedGuess, first_model, guess_of
+from xcforge.workflows.design.rounding_twins import as_stored
 from xcforge.workflows.design.smoothing import scan_smoothness, smooth_fit
 from xcforge.workflows.errors import StudyError
 from xcforge.workflows.execution import Campaign
@@ -118,7 +119,7 @@ def _with_updated_guess(campaign: Campaign, first: Choice, forms: Forms) -> Choi
 
     core = single_form(study, forms.names(space.forced))
     core_fit = as_candidate(core, first.model, refit(core, first.model))
-    updated = core_fit.functional(first.model, f"Best {len(last_round.frozen)}")
+    updated = as_stored(campaign, core_fit.functional(first.model, f"Best {len(last_round.frozen)}"), core, first.model)
 
     points = first.plan.having("train", "test")
     title = f"Single points, {updated.name}"

@@ -15,6 +15,7 @@ from xcforge.workflows.design.fitting import Candidate, as_candidate
 from xcforge.workflows.design.forms import single_form
 from xcforge.workflows.design.guesses import as_run
 from xcforge.workflows.design.holdout import holdout_errors, measure_self_consistently
+from xcforge.workflows.design.rounding_twins import as_stored
 from xcforge.workflows.execution import Campaign
 from xcforge.workflows.planning import Lost, Plan, Point, rmsds_of
 from xcforge.workflows.results import ComparedForm, ComparedFunctional
@@ -75,7 +76,8 @@ def _compare_form(
     form = single_form(choice.plan.study, terms)
     change = refit(form, model)
     fit = as_candidate(form, model, change)
-    measured = measure_self_consistently(campaign, f"For comparison, {name}", holdout, fit.functional(model))
+    functional = as_stored(campaign, fit.functional(model), form, model)
+    measured = measure_self_consistently(campaign, f"For comparison, {name}", holdout, functional)
     rank = _rank(choice, fit)
     row = ComparedForm(
         **dict(fit.row(model)),

@@ -13,6 +13,7 @@ from xcforge.workflows.design.filters import broken_constraints, failed_filters
 from xcforge.workflows.design.final_grid import on_final_grid
 from xcforge.workflows.design.fitting import constrained_least_squares, with_coefficients
 from xcforge.workflows.design.forms import Forms, single_form
+from xcforge.workflows.design.rounding_twins import as_stored
 from xcforge.workflows.errors import StudyError
 from xcforge.workflows.execution import Campaign
 from xcforge.workflows.planning import Job, LinearModel, Plan, Records, coefficient_vector, jobs_of
@@ -54,11 +55,11 @@ def make_self_consistent(campaign: Campaign, choice: Choice) -> FinalFunctional:
     plan = choice.plan
     settings = plan.study.self_consistency
     terms = plan.study.term_names
-    functional = choice.selected.functional(choice.model)
+    forms = single_form(plan.study, choice.selected.free_terms, choice.selected.forms.uniform_gas)
+    functional = as_stored(campaign, choice.selected.functional(choice.model), forms, choice.model)
     if not settings.max_cycles:
         return FinalFunctional(plan, functional, choice.model, cycles=[], settled=False)
 
-    forms = single_form(plan.study, choice.selected.free_terms, choice.selected.forms.uniform_gas)
     model = choice.model
     starts = dict(choice.records)  # each SCF starts from the latest orbitals of its species
     cycles = []
@@ -75,7 +76,8 @@ def make_self_consistent(campaign: Campaign, choice: Choice) -> FinalFunctional:
         settled = cycles[-1].next_change < settings.tolerance and is_within_bounds
         if settled or cycle == settings.max_cycles:
             break
-        functional = with_coefficients(model, model.start + change @ forms.directions, functional.name)
+        refitted = with_coefficients(model, model.start + change @ forms.directions, functional.name)
+        functional = as_stored(campaign, refitted, forms, model)
 
     model = _with_test_set(campaign, plan, functional, records, starts)
     plan = plan.without(model.lost).warned(_warnings(forms, model, cycles, settled))

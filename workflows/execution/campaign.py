@@ -1,15 +1,17 @@
 """Single points through the store and the cluster: reuse what is there, and write the rest as it arrives."""
 
+import json
 from collections import ChainMap, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from xcforge.cluster import BatchFiles, ClusterConfig, Runner
 from xcforge.datasets import Record
+from xcforge.datasets.files import content_key
 from xcforge.datasets.store import ORBITAL_FOLDER, STORE_NAME, Store, orbital_file
 from xcforge.functional import Functional
 from xcforge.functional.scf import is_unstable, needs_review, with_coefficients_of
@@ -66,6 +68,12 @@ class Campaign:
     def summary(self) -> CampaignSummary:
         """The counts, failures and warnings of all single points so far."""
         return self._tally.summary(self.folder)
+
+    def stored_definitions(self, name: str) -> list[dict[str, Any]]:
+        """Those of the functionals of this name that have rows in the store, or in one that it reuses."""
+        rows = (row for store in (self.store, *self.sources) for row in store.values() if row.functional == name)
+        definitions = (json.loads(row.provenance)["functional"] for row in rows)
+        return list({content_key(definition): definition for definition in definitions}.values())
 
     def meanwhile(self, name: str, errand: Callable[[], None]) -> None:
         """Give one worker a task of this name beside the next single points, if there are any to compute.
