@@ -86,6 +86,11 @@ class DatasetSettings(Slice, BasisChoice):
     extra_grids: list[GridSetting] | None = None
     counterpoise: bool = False
 
+    @property
+    def given_weight(self) -> float | None:
+        """From `weight` or `inverse_weight`; None if the table has neither."""
+        return self.inverse_weight**-2 if self.inverse_weight else self.weight
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.weight and self.inverse_weight:

@@ -109,8 +109,7 @@ def _weights_of_dataset(
 
 def _own_weight(study: DesignStudy, point: Point) -> float | None:
     """That which the study itself gives the point's dataset."""
-    settings = study.settings_of(point.reaction.dataset)
-    return settings.inverse_weight**-2 if settings.inverse_weight else settings.weight
+    return study.settings_of(point.reaction.dataset).given_weight
 
 
 def _with_weights(plan: Plan[DesignStudy], weights: Mapping[Point, float]) -> Plan[DesignStudy]:

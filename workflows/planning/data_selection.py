@@ -157,9 +157,9 @@ def _chosen_datasets(study: Study, origin: Origin, database: Database) -> dict[s
 
 
 def _overruled(dataset: Dataset, settings: DatasetSettings, default_role: Role | None) -> Dataset:
-    weight = settings.inverse_weight**-2 if settings.inverse_weight else settings.weight
+    weight = settings.given_weight or dataset.weight
     role = settings.role or dataset.role or default_role
-    return replace(dataset, role=role, weight=weight or dataset.weight, kind=settings.kind or dataset.kind)
+    return replace(dataset, role=role, weight=weight, kind=settings.kind or dataset.kind)
 
 
 def _check_slices(study: Study, origin: Origin, database: Database) -> None:
