@@ -20,7 +20,7 @@ _MULTIPLICITIES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sexte
 
 
 def read_nwchem_input(text: str) -> Structure:
-    """Read one Cartesian geometry without symmetry, its units, and `charge`, `mult`, `nopen` or a word like triplet."""
+    """Read one Cartesian geometry without symmetry, its units, its charge, and the spin that any module states."""
     directives = [
         (number, directive.strip().lower())
         for number, line in numbered_lines(text, "#")
@@ -40,15 +40,17 @@ def read_nwchem_input(text: str) -> Structure:
         with at_line(number):
             if keyword == "charge":
                 structure.charge.add(whole_number(" ".join(values), "charge"), place)
-            elif keyword == "mult":  # a negative one has its excess in the beta spin
+            elif keyword in ("mult", "multiplicity"):  # a negative one has its excess in the beta spin
                 structure.multiplicity.add(abs(whole_number(" ".join(values), "multiplicity")), place)
             elif keyword == "nopen":
                 structure.multiplicity.add(whole_number(" ".join(values), "number of open shells") + 1, place)
             elif keyword in _MULTIPLICITIES and block == "scf":  # in tddft they name the excited states
                 structure.multiplicity.add(_MULTIPLICITIES.index(keyword) + 1, place)
+            elif block == "mcscf" and (term := re.match(r"state\s+(\d{1,2})[a-z]", directive)):  # such as 3B1
+                structure.multiplicity.add(int(term[1]), place)
             elif keyword in ("cosmo", "bq"):
                 structure.warn_of_surroundings(keyword)
-            elif keyword in ("scf", "end"):
+            elif keyword in ("scf", "mcscf", "end"):
                 block = keyword
     return structure
 

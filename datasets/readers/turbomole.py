@@ -24,6 +24,7 @@ from xcforge.datasets.readers.structure import (
 
 # By the name of a data group: the rest of its first line, and the lines under it.
 _Groups = dict[str, list[Line]]
+_SURROUNDINGS = ("cosmo", "point_charges", "embed")
 _DEGENERACY = {"e": 2, "t": 3, "g": 4, "h": 5}
 
 
@@ -106,6 +107,11 @@ def _read_state(structure: Structure, groups: _Groups, where: str) -> None:
     for name in ("electrostatic", "efield"):
         if re.search("[1-9]", _content(groups.get(name, []))):
             raise field_refusal(f"${name}")
+    if re.search(r"\bcharge\s*=", _content(groups.get("atoms", []))):
+        raise InputError("$atoms changes a nuclear charge, which is not read; give ghost atoms in an XYZ file, as @O")
+    for name in _SURROUNDINGS:
+        if name in groups:
+            structure.warn_of_surroundings(f"${name}")
     extended_hueckel = _content(groups.get("eht", []))
     setting = r"(charge|unpaired)\s*=\s*([^\s,]+),?"
     if rest := re.sub(setting, "", extended_hueckel).strip():

@@ -238,7 +238,10 @@ def test_what_cannot_be_honoured_is_refused(name, text, cause, tmp_path):
     ("a.gjf", GAUSSIAN + "--Link1--\n# geom=allcheck\n\n", (0, 1), None),
     ("a.in", QCHEM + "$external_charges\n0 0 3 1\n$end\n", (0, 1), "external_charges"),
     ("a.inp", ORCA.replace("HF", "HF CPCM(water)"), (0, 1), "'cpcm' is not applied"),
+    ("a.nw", NWCHEM + "mcscf\nactive 2\nactelec 2\nmultiplicity 3\nend\n", (0, 3), None),
+    ("a.nw", NWCHEM + "mcscf\nstate 3B1u\nend\n", (0, 3), None),
     ("coord", COORD, (0, 1), "taken as neutral"),
+    ("coord", COORD.replace("$end", "$chrg 0\n$cosmo\n epsilon=80"), (0, 1), "'$cosmo' is not applied"),
     ("a.sdf", WATER, (0, 1), None),
     ("a.sdf", molfile(molecule("OH"), bonds=[(1, 2, 1)]).replace("O   0  0", "O   0  5"), (-1, 1), None),
     ("a.sdf", molfile(molecule("OH"), bonds=[(1, 2, 1)]).replace("O   0  0", "O   0  4"), (0, 2), None),
@@ -269,6 +272,19 @@ def test_turbomoles_control_file_states_the_occupations(tmp_path):
     (tmp_path / "control").write_text(f"$coord file=coord\n{alpha}{beta}$end\n")
     oxygen = read(tmp_path, "coord", "$coord\n0 0 0 o\n0 0 2.3 o\n$end\n")
     assert (oxygen.species.charge, oxygen.species.multiplicity, oxygen.warnings) == (0, 3, [])
+
+
+def test_turbomoles_ghost_atoms_do_not_pass_for_a_cation(tmp_path):
+    atoms = "$atoms\nhe 1 \\\n   basis =he def2-SVP\nne 2 \\\n   basis =ne def2-SVP \\\n   charge=0.00000\n"
+    (tmp_path / "control").write_text(f"{atoms}$closed shells\n a 1 ( 2 )\n$end\n")
+    with pytest.raises(InputError, match=r"control beside it, .*ghost"):
+        read(tmp_path, "coord", "$coord\n0 0 0 he\n0 0 6 ne\n$end\n")
+
+
+def test_turbomoles_point_charges_give_a_warning(tmp_path):
+    (tmp_path / "control").write_text("$closed shells\n a 1 ( 2 )\n$point_charges file=pc\n$end\n")
+    (warning,) = read(tmp_path, "coord", COORD).warnings
+    assert "'$point_charges' is not applied" in warning
 
 
 @pytest.mark.parametrize("name", ["a.xyz", "a.traj", "a.json", "geometry.in", "a.gjf"])
