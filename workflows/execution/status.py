@@ -18,13 +18,14 @@ State = Literal["not started", "queued", "running", "finished", "failed", "inter
 
 
 class StageStatus(BaseModel):
-    """The counts of one stage, and an estimate of its time where there is one."""
+    """The counts of one stage, the share of its work that is done, and an estimate of its time where there is one."""
 
     name: str
     done: int
     failed: int
     waiting: int
     seconds_left: float | None
+    fraction: float = 0.0
 
 
 class RunStatus(BaseModel):

@@ -160,7 +160,10 @@ def show_status(status: Json) -> None:
     rows = []
     for stage in status["stages"]:
         time_left = duration(stage["seconds_left"]) if is_running and stage["seconds_left"] else ""
-        rows.append((stage["name"], stage["done"], stage["failed"], stage["waiting"], time_left))
+        counts = [stage["done"], stage["failed"], stage["waiting"]]
+        if not any(counts):  # as in a heuristic search, which has no list to work through
+            counts = [f"{stage['fraction']:.0%}", "", ""]
+        rows.append((stage["name"], *counts, time_left))
     if rows:
         print_table(("Stage", "Done", "Failed", "Waiting", "Time left"), rows, text=["Stage"])
     say(*(f"{name}: {cause}" for name, cause in status["failures"].items()))
