@@ -28,6 +28,7 @@ _EXCHANGE_KEYS = ("exchange_factor", "one_orbital_exchange")
 _INTERVAL_KEYS = (*_EXCHANGE_KEYS, "same_spin_factor", "opposite_spin_factor", "exact_exchange")
 # Within constraints, each fit that the heuristic lists costs a proof, and slows its walk.
 _TOP_OF_BOUNDED_WALK = 10
+_LONGEST_NAME = 60
 
 
 def _term_name(text: str) -> str:
@@ -255,6 +256,7 @@ class ResamplingSettings(Section):
 class DesignStudy(Study):
     """A study that designs a functional."""
 
+    name: str | None = None
     guess: Guess
     classes: Classes | None = None
     scan: Scan | None = None
@@ -288,6 +290,17 @@ class DesignStudy(Study):
                 raise ValueError('filters.curves.shortlist needs order = "cut-first"')
             if curves.second_search_only and not self.search.update_guess:
                 raise ValueError("filters.curves.second_search_only needs search.update_guess")
+        return self
+
+    @model_validator(mode="after")
+    def _name_is_its_own(self) -> Self:
+        if self.name is None:
+            return self
+        if not self.name.strip() or not self.name.isprintable() or len(self.name) > _LONGEST_NAME:
+            raise ValueError(f"name must be one line of 1 to {_LONGEST_NAME} characters")
+        others = [self.guess.functional or "", *self.compare.functionals, *self.compare.forms]
+        if self.name.casefold() in map(str.casefold, others):
+            raise ValueError(f"the name '{self.name}' is that of the guess, or of a functional in [compare]")
         return self
 
     @model_validator(mode="after")

@@ -1,6 +1,7 @@
 """Making the selected form self-consistent: SCF with its coefficients, refit on those densities, and again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -48,6 +49,10 @@ class FinalFunctional:
     def coefficients(self) -> Array:
         """[term]: those of the functional."""
         return coefficient_vector(self.functional, self.model.term_names)
+
+    def named(self, name: str | None) -> Self:
+        """With this name in place of the form's descriptor, if one is given."""
+        return replace(self, functional=replace(self.functional, name=name)) if name else self
 
 
 def make_self_consistent(campaign: Campaign, choice: Choice) -> FinalFunctional:

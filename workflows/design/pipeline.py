@@ -67,6 +67,8 @@ class Design:
         # The functional is now fixed, and nothing above has touched the holdout set.
         holdout = compute_holdout(campaign, final.plan, final.functional)
         compared = compare(campaign, holdout.plan, best, self.existing)
+        # Only now, so that the store knows its single points by their form, whatever a study calls it.
+        final = final.named(self.plan.study.name)
         result = summarise(campaign, scanned, choices, best, final, holdout, compared, firmness_of(campaign, best))
         write_files(campaign.folder, result, choices, best, final, holdout, compared)
         return result

@@ -98,6 +98,7 @@ def _selected_fit(best: Choice, final: FinalFunctional, holdout: Holdout) -> Sel
     final_coefficients = final.model.by_name(final.coefficients)
     return SelectedFit(
         **dict(searched.model_copy(update={"coefficients": final_coefficients})),
+        name=final.functional.name,
         functional=final.functional.definition(),
         self_consistent=final.settled,
         self_consistent_rmsds=final.model.rmsds(final.coefficients) if final.cycles else None,

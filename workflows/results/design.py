@@ -47,6 +47,7 @@ class SelectedFit(FitRow):
     self_consistent: bool
     self_consistent_rmsds: Rmsds | None
     holdout: HoldoutErrors | None
+    name: str = ""  # that in functional.json
 
     @property
     def final_rmsds(self) -> Rmsds:

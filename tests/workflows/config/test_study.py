@@ -101,6 +101,8 @@ def test_descriptors_are_the_papers(guess, terms, uniform_gas, expected):
     ("top = 5", '[[filters.curves]]\ndatasets = ["bonds"]\nmax_error = 0.1', r"line 21: .*no curve"),
     ("top = 5", '[[filters.curves]]\ndatasets = []\nmax_eror = 0.1', r"line 22: .*Did you mean 'max_error'"),
     ('title', 'format_version = 2\ntitle', r"line 1: format_version: this xcforge reads format 1"),
+    ('title', 'name = "two\\nlines"\ntitle', r"name must be one line"),
+    ('title', 'name = "pbe"\ncompare.functionals = ["PBE"]\ntitle', r"the name 'pbe' is that of"),
     ('"db"', '"db"\ndatasets = ["=stretched$"]', r"no reaction with the role 'train'"),
 ])  # fmt: skip
 def test_a_bad_study_is_refused_with_the_place_and_the_cause(old, new, message, project):

@@ -151,6 +151,22 @@ def test_one_worker_selects_what_two_do(resumed, finished):
     assert run_study(resumed.study, resumed.folder / "out", workers=1)["best"] == finished[1]["best"]
 
 
+def test_a_name_changes_nothing_but_the_name(resumed, finished):
+    resumed.edit("title", 'name = "<b>ours</b>"\ntitle')
+    result = resumed.run(report=True)
+    assert counts(result) == (0, 9, 0)
+    assert finished[1]["selected"]["name"] == finished[1]["selected"]["descriptor"]
+    assert result["selected"] == finished[1]["selected"] | {"name": "<b>ours</b>"}
+    assert Functional.load(resumed.folder / "out/functional.json").name == "<b>ours</b>"
+    assert "<strong>&lt;b&gt;ours&lt;/b&gt;</strong>, of the form" in resumed.read("out/report.html")
+
+
+def test_status_gives_the_share_of_a_stage_that_counts_nothing(project):
+    project.edit("top = 5", 'method = "heuristic"\nsizes = "2-3"\nrounds = 1')
+    project.run()
+    assert re.search(r"Search, uniform gas on +100%", project.call("status", "out").stdout)
+
+
 def test_a_truncated_chunk_is_found_and_recomputed(resumed, finished):
     chunk = resumed.folder / "out/store.zarr/terms/c/0/0/0"
     chunk.write_bytes(chunk.read_bytes()[:100])
