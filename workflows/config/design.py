@@ -298,7 +298,9 @@ class DesignStudy(Study):
             return self
         if not self.name.strip() or not self.name.isprintable() or len(self.name) > _LONGEST_NAME:
             raise ValueError(f"name must be one line of 1 to {_LONGEST_NAME} characters")
-        others = [self.guess.functional or "", *self.compare.functionals, *self.compare.forms]
+        others = [*self.compare.functionals, *self.compare.forms]
+        if self.guess.functional:
+            others.append(self.guess.functional.name)
         if self.name.casefold() in map(str.casefold, others):
             raise ValueError(f"the name '{self.name}' is that of the guess, or of a functional in [compare]")
         return self

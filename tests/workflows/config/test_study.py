@@ -112,6 +112,15 @@ def test_a_bad_study_is_refused_with_the_place_and_the_cause(old, new, message, 
     assert not (project.folder / "out").exists()
 
 
+def test_a_design_cannot_take_the_name_of_its_guess(project):
+    project.edit('exchange = "global"', 'functional = "wB97X-V"')
+    project.edit("title", 'name = "mine"\ntitle')
+    assert prepare(project.study).plan.study.name == "mine"
+    project.edit("mine", "wB97X-V")
+    with pytest.raises(InputError, match="is that of the guess"):
+        prepare(project.study)
+
+
 def test_a_problem_stops_a_run_only_if_its_data_are_used_and_may_not_be_skipped(project):
     project.edit("0 1", "0 2", "db/Li2.xyz")
     with pytest.raises(InputError, match=r"(?s)on_problem.*Li2.xyz: charge 0 leaves 6 electrons.*multiplicity 2"):
