@@ -92,6 +92,7 @@ def test_a_study_selects_the_size_that_predicts_its_training_sets_best(role, res
     assert not any("no test set" in warning for warning in result["warnings"])
     if role == "train":
         assert '<h2 id="cross-validation">' in resumed.read("out/report.html")
+        assert "Sizes selected" not in resumed.read("out/report.html")  # resampling tries only the one
 
 
 def test_a_reaction_in_two_folds_is_reported_until_its_datasets_stay_together(project):

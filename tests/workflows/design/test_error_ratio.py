@@ -31,3 +31,11 @@ def test_a_databases_metric_weighs_the_points_and_one_dataset_has_no_interval():
     found = holdout_ratio({first: 1, second: 5}, {first: 1, second: 1}, database)
     assert (found.mean, found.interval) == (2, None)
     assert holdout_ratio({first: 1}, {first: 0}, database) is None
+
+
+def test_the_report_begins_with_the_ratio(project):
+    project.append('one,first,holdout,"1,H2",-730\ntwo,second,holdout,"1,LiH",-5050', "db/reactions.csv")
+    project.append('[compare]\nfunctionals = ["LDA,VWN"]\n[self_consistency]\nmax_cycles = 0')
+    ratio = project.run(report=True)["compared_functionals"][0]["holdout_ratio"]
+    summary, _ = project.read("out/report.html").split("<nav>")
+    assert f"to LDA,VWN's is {ratio['mean']:.2f} (95% interval" in summary
