@@ -13,7 +13,8 @@ from xcforge.workflows.design.forms import Forms
 from xcforge.workflows.execution import Campaign
 from xcforge.workflows.planning import LinearModel, coefficient_vector
 
-_LARGEST_CHANGE = 1e-4  # of a coefficient
+# Of the largest coefficient, or of one. Nearly dependent terms get large coefficients, which rounding moves furthest.
+_LARGEST_CHANGE = 1e-4
 # Of the tolerance of the cycles, so that no cycle is taken for the one before.
 _SHARE_OF_TOLERANCE = 0.1
 # Of the weighted errors' length.
@@ -31,7 +32,6 @@ def as_stored(campaign: Campaign, functional: Functional, forms: Forms, model: L
         A fit of all the terms of `forms` to the data of `model`.
     """
     own = functional.definition()
-    reach = min(_LARGEST_CHANGE, _SHARE_OF_TOLERANCE * forms.study.self_consistency.tolerance)
     by_distance = {}
     for stored in campaign.stored_definitions(functional.name):
         coefficients = stored.get("coefficients", {})
@@ -39,10 +39,17 @@ def as_stored(campaign: Campaign, functional: Functional, forms: Forms, model: L
             changes = [abs(value - own["coefficients"][name]) for name, value in coefficients.items()]
             by_distance[max(changes, default=0.0)] = coefficients
     distance = min(by_distance, default=np.inf)
-    if not 0 < distance < reach:
+    if not 0 < distance < _reach(functional, forms):
         return functional
     twin = replace(functional, coefficients=by_distance[distance])
     return twin if _is_as_good(twin, functional, forms, model) else functional
+
+
+def _reach(functional: Functional, forms: Forms) -> float:
+    """How far a twin's coefficients may lie from the functional's."""
+    reach = _LARGEST_CHANGE * max([1.0, *map(abs, functional.coefficients.values())])
+    cycles = forms.study.self_consistency
+    return min(reach, _SHARE_OF_TOLERANCE * cycles.tolerance) if cycles.max_cycles else reach
 
 
 def _is_as_good(twin: Functional, functional: Functional, forms: Forms, model: LinearModel) -> bool:
