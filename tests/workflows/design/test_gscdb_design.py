@@ -12,9 +12,7 @@ from numpy.polynomial.polynomial import polygrid2d
 from xcforge.workflows import preview_study, run_study
 from xcforge.workflows.execution import Campaign
 
-ROOT = Path(__file__).resolve().parents[3]
-FOLDER = ROOT / "validation" / "gscdb"
-QCHEM = ROOT.parent / "shared" / "reference" / "gscdb_values.csv"
+FOLDER = Path(__file__).resolve().parents[3] / "validation" / "gscdb"
 THESIS_BOUNDS = {"x": (0, 2.273), "css": (-10, 10), "cos": (-10, 10)}
 
 
@@ -49,7 +47,7 @@ def test_the_published_terms_still_serve_the_search(without_scf, tmp_path):
     assert (preview["to_compute"], preview["later_at_most"], preview["core_hours"]["single_points"]) == (0, 0, 0)
 
 
-def test_the_larger_form_is_refitted_and_compared_with_no_scf(without_scf, tmp_path):
+def test_the_larger_form_is_refitted_and_compared_with_no_scf(without_scf, reference, tmp_path):
     """The rounding of the published terms moves its coefficients by 2e-4, and it must still find its holdout rows."""
     published = json.loads((FOLDER / "functional.json").read_text())
     search = f"sizes = 52\nrounds = 1\nforced = {json.dumps(published['notes']['terms'])}"
@@ -62,7 +60,7 @@ def test_the_larger_form_is_refitted_and_compared_with_no_scf(without_scf, tmp_p
     ratio = result["compared_functionals"][0]["holdout_ratio"]
     assert [ratio["mean"], *ratio["interval"]] == pytest.approx([0.93, 0.84, 1.03], abs=0.005)
 
-    qchem = by_reaction(QCHEM)
+    qchem = by_reaction(reference / "gscdb_values.csv")
     differences = [
         abs(float(row["reference"]) + float(row["error of wB97M-V"]) - float(qchem[name]["wB97M-V"]))
         for name, row in by_reaction(tmp_path / "out/reactions.csv").items()
