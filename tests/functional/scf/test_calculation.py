@@ -71,11 +71,13 @@ def test_it_goes_on_to_the_fine_grid_when_the_coarse_one_does_not_help(monkeypat
     assert record.energy == pytest.approx(expected.energy, abs=1e-8)
 
 
-@pytest.mark.parametrize(("name", "most_cycles"), [("Pol130_CH3OH", 20), ("Dip146_BH2Cl2+", 40)])
-def test_a_tight_scf_gets_past_a_point_at_the_floor_of_vv10s_density(name, most_cycles, gscdb):
+@pytest.mark.parametrize(
+    ("name", "rung", "most_cycles"), [("Pol130_CH3OH", "two grids", 20), ("Dip146_BH2Cl2+", "fine grid", 40)]
+)
+def test_a_tight_scf_gets_past_a_point_at_the_floor_of_vv10s_density(name, rung, most_cycles, gscdb):
     """The first has such a point on the coarse grid, and the second on the fine one."""
     record = single_point(gscdb.species[name], load_functional("wB97M-V"), Level("aug-pc-3", gradient_tolerance=1e-6))
-    assert record.status == "converged"
+    assert (record.status, record.rung) == ("converged", rung)
     assert record.cycles < most_cycles
 
 
